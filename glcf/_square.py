@@ -1,0 +1,29 @@
+"""Read a square matrix that a user hands in beside the covariance: an estimate, a graph."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+__all__ = ["as_square"]
+
+
+def as_square(name: str, matrix: Any, d: int | None = None, *, finite: bool = True) -> sp.csr_array:
+    """Copy a dense or sparse d x d matrix to float64 CSR, sorted and without stored zeros."""
+    if not sp.issparse(matrix):
+        matrix = np.asarray(matrix)
+    if matrix.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be a matrix of real numbers, not of {matrix.dtype}")
+    shape = matrix.shape
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
+        raise ValueError(f"{name} must be a square matrix, not of shape {shape}")
+    if d is not None and shape[0] != d:
+        raise ValueError(f"{name} must have shape {(d, d)}, not {shape}")
+    result = sp.csr_array(matrix.astype(np.float64, copy=sp.issparse(matrix)))
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    if finite and not np.isfinite(result.data).all():
+        entries = result.tocoo()
+        bad = np.flatnonzero(~np.isfinite(entries.data))[0]
+        raise ValueError(f"{name}[{entries.row[bad]}, {entries.col[bad]}] is {entries.data[bad]}")
+    return result
