@@ -1,16 +1,20 @@
 """Draw from a Gaussian with a sparse, well-conditioned precision, in linear time.
 
 A full Cholesky factor of a random graph fills in. So only the variables of low degree are
-eliminated, exactly. The rest, the core, is drawn as ``p(C) z``, with C its Schur complement
-scaled to unit diagonal and p a polynomial close to ``x ** -0.5``. Blocks hold one sample per
-column, so that each entry of a sparse factor scales a contiguous run.
+eliminated, exactly. On the rest, the core, the Schur complement at unit diagonal is
+``I + L + L' = (I + L) M (I + L')``, where M has its eigenvalues in about [0.4, 1]. The core is
+drawn as ``inv(I + L') p(M) z``, with p a polynomial of low degree close to ``x ** -0.5``.
+
+Blocks hold one sample per column, so that each entry of a sparse matrix scales a contiguous run.
 """
+
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.polynomial import Chebyshev
 from numpy.typing import NDArray
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 __all__ = ["InverseRoot", "standard_normal"]
 
@@ -18,41 +22,85 @@ _VARIANCE_ERROR = 1e-4  # it would take some 1e8 samples to notice
 _MAX_PIVOT_DEGREE = 6  # above it, the fill outweighs the entries that a pivot removes
 _STRIP = 2**16  # values that stay in cache through several passes
 
+Block = NDArray  # float32, with one row for each variable
+# A unit triangular matrix in the order of substitution, as runs of mutually independent rows.
+Levels = list[tuple[slice, sp.csr_array]]
+# Eliminated variables, their pivots, their off-diagonal rows, and the variables of the columns.
+Round = tuple[NDArray, NDArray, sp.csr_array, NDArray]
+
 
 class InverseRoot:
     """A linear map R with ``R R'`` the inverse of `precision`, to a relative 1e-4."""
 
     def __init__(self, precision: sp.csr_array) -> None:
-        order, pivots, rounds, core = _eliminate(precision)
-        scale = pivots**-0.5
+        eliminated, left, schur = _eliminate(precision)
+        colours = _colour(schur)
+        coloured = np.concatenate(colours)
+        order = np.concatenate([*(variables for variables, *_ in eliminated), left[coloured]])
+        pivots = np.concatenate(
+            [*(pivot for _, pivot, *_ in eliminated), schur.diagonal()[coloured]]
+        )
         self.position = np.argsort(order)
-        # Given the later variables, x_i = z_i / sqrt(pivot_i) - sum_j row_ij x_j / pivot_i.
-        # The block holds x / scale, in the order of elimination.
-        self.steps: list[tuple[slice, sp.csr_array]] = []
-        start = 0
-        for rows, columns in rounds:
-            level = slice(start, start + rows.shape[0])
-            later = self.position[columns[rows.indices]]
-            values = rows.data * np.repeat(scale[level], np.diff(rows.indptr)) * scale[later]
-            self.steps.append((level, _single(values, later, rows.indptr, len(order))))
-            start = level.stop
-        self.core = slice(start, None)
-        to_unit = sp.diags_array(scale[self.core])
-        self.gain, self.factors = _inverse_root_factors(sp.csr_array(to_unit @ core @ to_unit))
+        scale = pivots**-0.5  # a block holds x / scale, in the order of elimination
         self.scale = scale[self.position, None].astype(np.float32)
 
-    def apply(self, block: NDArray[np.float32], out: NDArray[np.floating]) -> None:
+        # Given the later variables, x_i = z_i / sqrt(pivot_i) - sum_j row_ij x_j / pivot_i.
+        self.regressions: Levels = []
+        start = 0
+        for variables, _, rows, columns in eliminated:
+            level = slice(start, start + len(variables))
+            entries = rows.data, self.position[columns[rows.indices]], rows.indptr
+            rows = sp.csr_array(entries, shape=(len(variables), len(order)))
+            self.regressions.insert(0, (level, _scaled(rows, scale[level], scale)))
+            start = level.stop
+
+        self.core = slice(start, None)
+        core = _scaled(schur[coloured][:, coloured], scale[self.core], scale[self.core])
+        upper, lower = sp.triu(core, 1, format="csr"), sp.tril(core, -1, format="csr")
+        levels = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, colours)]))]
+        self.lower: Levels = [(level, lower[level]) for level in levels[1:]]
+        self.upper: Levels = [(level, upper[level]) for level in levels[-2::-1]]
+        self.polynomial = _inverse_root_polynomial(0.97 * self._smallest_eigenvalue(len(left)))
+
+    def apply(self, block: Block, out: NDArray[np.floating]) -> None:
         """Write ``(R @ block).T`` to `out`, using the d x k `block` as workspace."""
-        core = block[self.core]
-        core *= self.gain
-        for factor in self.factors:
-            core += factor @ (factor @ core)
-        for level, regression in reversed(self.steps):
-            block[level] -= regression @ block
+        block[self.core] = _substitute(self.upper, self._times_polynomial(block[self.core]))
+        _substitute(self.regressions, block)
         height = _STRIP // block.shape[1] + 1
         for start in range(0, len(block), height):
             strip = slice(start, start + height)
             out[:, strip] = (block.take(self.position[strip], axis=0) * self.scale[strip]).T
+
+    def _times_m(self, block: Block) -> Block:
+        """Eisenstat: ``M v = t + inv(I + L) (v - t)``, with ``t = inv(I + L') v``."""
+        t = _substitute(self.upper, block.copy())
+        t += _substitute(self.lower, block - t)
+        return t
+
+    def _times_polynomial(self, block: Block) -> Block:
+        """Clenshaw's recurrence for ``p(M) @ block``."""
+        offset, slope = map(float, self.polynomial.mapparms())
+        *coefficients, leading = self.polynomial.coef.tolist()
+        current, previous = leading * block, np.zeros_like(block)
+        for k in reversed(range(len(coefficients))):
+            factor = 2 if k else 1
+            following = self._times_m(current)
+            following *= factor * slope
+            following -= previous
+            following += np.multiply(current, factor * offset, out=previous)
+            following += np.multiply(block, coefficients[k], out=previous)
+            current, previous = following, current
+        return current
+
+    def _smallest_eigenvalue(self, size: int) -> float:
+        """That of M, whose largest is at most 1 because ``I - M`` is a Gram matrix."""
+        if not self.lower:
+            return 1.0
+        if size <= 200:
+            return float(np.linalg.eigvalsh(self._times_m(np.eye(size, dtype=np.float32)))[0])
+        m = LinearOperator((size, size), self._times_m, dtype=np.float32)
+        start = np.random.default_rng(0).standard_normal(size, dtype=np.float32)
+        return float(eigsh(m, 1, which="SA", v0=start, tol=1e-2)[0][0])
 
 
 def standard_normal(shape: tuple[int, int], seed: np.random.SeedSequence) -> NDArray[np.float32]:
@@ -69,71 +117,61 @@ def standard_normal(shape: tuple[int, int], seed: np.random.SeedSequence) -> NDA
     return values[:size].reshape(shape)
 
 
-def _eliminate(
-    matrix: sp.csr_array,
-) -> tuple[NDArray, NDArray, list[tuple[sp.csr_array, NDArray]], sp.csr_array]:
+def _eliminate(matrix: sp.csr_array) -> tuple[list[Round], NDArray, sp.csr_array]:
     """Eliminate independent sets of variables for as long as that shrinks the matrix.
 
-    Returns the variables and their pivots in order, with the core last; for each round its
-    off-diagonal rows and the variables of their columns; and the Schur complement on the core.
+    Returns the rounds, the variables that are left, and the Schur complement on those.
     """
     left = np.arange(matrix.shape[0])
-    order, pivots, rounds = [], [], []
+    rounds: list[Round] = []
     while True:
-        degree = np.diff(matrix.indptr) - 1
-        # No two neighbours both come first in their neighbourhood.
-        rank = degree.astype(np.int64) << 32 | left * 2654435761 % 2**32
-        first = rank == np.minimum.reduceat(rank[matrix.indices], matrix.indptr[:-1])
-        chosen = first & (degree <= _MAX_PIVOT_DEGREE)
+        chosen = _independent_set(matrix) & (np.diff(matrix.indptr) - 1 <= _MAX_PIVOT_DEGREE)
         if chosen.all() or not chosen.any():
-            break
-        kept, pivot = np.flatnonzero(~chosen), matrix.diagonal()[chosen]
-        rows = matrix[np.flatnonzero(chosen)][:, kept]
-        schur = matrix[kept][:, kept] - sp.csr_array(rows.T) @ (sp.diags_array(1 / pivot) @ rows)
+            return rounds, left, matrix
+        kept, pivots = np.flatnonzero(~chosen), matrix.diagonal()[chosen]
+        columns = matrix[:, kept]
+        rows = columns[np.flatnonzero(chosen)]
+        schur = columns[kept] - sp.csr_array(rows.T) @ (sp.diags_array(1 / pivots) @ rows)
         if schur.nnz > 0.99 * matrix.nnz:
-            break
-        order.append(left[chosen])
-        pivots.append(pivot)
-        matrix, left = sp.csr_array(schur), left[kept]
-        rounds.append((rows, left))
-    pivots.append(matrix.diagonal())
-    return np.concatenate([*order, left]), np.concatenate(pivots), rounds, matrix
+            return rounds, left, matrix
+        rounds.append((left[chosen], pivots, rows, left[kept]))
+        matrix, left = schur, left[kept]
 
 
-def _inverse_root_factors(core: sp.csr_array) -> tuple[np.float32, list[sp.csr_array]]:
-    """Return g and matrices F with ``g * prod(I + F @ F)`` close to ``core ** -0.5``."""
-    size = core.shape[0]
-    if size <= 200 or core.nnz == size:
-        spectrum = core.data if core.nnz == size else np.linalg.eigvalsh(core.toarray())
-    else:
-        start = np.random.default_rng(0).standard_normal(size)
-        spectrum = eigsh(core, 2, which="BE", v0=start, tol=5e-3, return_eigenvectors=False)
-    gain, roots = _inverse_root_polynomial(0.97 * spectrum.min(), 1.03 * spectrum.max())
-    on_diagonal = np.repeat(np.arange(size), np.diff(core.indptr)) == core.indices
-    values = ((core.data - root.real * on_diagonal) / root.imag for root in roots)
-    return np.float32(gain), [_single(v, core.indices, core.indptr, size) for v in values]
+def _colour(matrix: sp.csr_array) -> list[NDArray]:
+    """Split the variables into independent sets."""
+    left, colours = np.arange(matrix.shape[0]), []
+    while len(left):
+        chosen = _independent_set(matrix)
+        colours.append(left[chosen])
+        kept = np.flatnonzero(~chosen)
+        matrix, left = matrix[kept][:, kept], left[kept]
+    return colours
 
 
-def _inverse_root_polynomial(low: float, high: float) -> tuple[float, list[complex]]:
-    """Fit ``x ** -0.5`` by ``g * prod(1 + ((x - a) / b) ** 2)``; return g and the roots a + ib."""
-    grid = low + (high - low) * (1 + np.cos(np.linspace(0, np.pi, 2000))) / 2
-    for degree in range(2, 200, 2):
+def _independent_set(matrix: sp.csr_array) -> NDArray[np.bool_]:
+    """The variables that come before all their neighbours, by degree and then by a hash."""
+    scrambled = np.arange(matrix.shape[0], dtype=np.int64) * 2654435761 % 2**32
+    rank = np.diff(matrix.indptr).astype(np.int64) << 32 | scrambled
+    return rank == np.minimum.reduceat(rank[matrix.indices], matrix.indptr[:-1])
+
+
+def _substitute(levels: Levels, block: Block) -> Block:
+    for level, rows in levels:
+        block[level] -= rows @ block
+    return block
+
+
+def _inverse_root_polynomial(low: float) -> Chebyshev:
+    """Fit ``x ** -0.5`` on [low, 1], with the least degree that is accurate enough."""
+    grid = low + (1 - low) * (1 + np.cos(np.linspace(0, np.pi, 1000))) / 2
+    for degree in range(1, 200):
         fit = Chebyshev.fit(grid, grid**-0.5, degree, w=grid**0.5)
         if np.abs(fit(grid) ** 2 * grid - 1).max() < 0.8 * _VARIANCE_ERROR:
-            break
-    else:
-        raise ValueError("the precision is too ill-conditioned to sample; lower nonzeros_per_row")
-    # An approximation of even degree to this function is positive, so its roots come in pairs.
-    upper = [z for z in map(complex, fit.roots()) if z.imag > 0]
-    logs = {z: np.log1p(((grid - z.real) / z.imag) ** 2) for z in upper}
-    # Keep each partial product as flat as can be, so that none magnifies the rounding errors.
-    roots, total = [], np.zeros_like(grid)
-    while logs:
-        roots.append(min(logs, key=lambda z: np.ptp(total + logs[z])))
-        total += logs.pop(roots[-1])
-    return float(fit(grid[0]) / np.exp(total[0])), roots
+            return fit
+    raise ValueError("the precision is too ill-conditioned to sample; lower nonzeros_per_row")
 
 
-def _single(values: NDArray, indices: NDArray, indptr: NDArray, n_columns: int) -> sp.csr_array:
-    shape = len(indptr) - 1, n_columns
-    return sp.csr_array((values.astype(np.float32), indices, indptr), shape=shape)
+def _scaled(matrix: sp.csr_array, by_row: NDArray, by_column: NDArray) -> sp.csr_array:
+    values = matrix.data * np.repeat(by_row, np.diff(matrix.indptr)) * by_column[matrix.indices]
+    return sp.csr_array((values.astype(np.float32), matrix.indices, matrix.indptr), matrix.shape)
