@@ -1,0 +1,1 @@
+"""Native kernels: one algorithm per module, on plain pointers and without the GIL."""

@@ -1,0 +1,29 @@
+from .pool cimport Pool
+from .square cimport Square
+from .status cimport Status
+from .team cimport Team
+
+cdef enum:
+    DEPTH = 5
+
+
+cdef struct Anderson:
+    Pool pool
+    const Square* w
+    Team* team
+    Py_ssize_t remembered  # sweeps since the last restart
+    char* last  # W after the last sweep, and before its extrapolation: the lower triangle
+    float* steps[DEPTH]  # differences of such, newest first
+    Py_ssize_t spacing  # of the rows in the sample
+    Py_ssize_t n_sampled
+    double* before  # the sample, ahead of the sweep
+    double* residual  # what the last sweep added to it
+    double* residual_steps[DEPTH]  # differences of such, newest first
+    double residual_norm
+    double products[DEPTH][DEPTH]  # of the residual steps
+    double weights[DEPTH]
+
+
+cdef Status anderson_open(Anderson* anderson, const Square* w, Team* team) noexcept nogil
+cdef void extrapolate(Anderson* anderson) noexcept nogil
+cdef void retreat(Anderson* anderson) noexcept nogil

@@ -1,0 +1,96 @@
+"""The arrays that pass between Python and the kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int32]
+Offsets: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+#: Two-dimensional, aligned, native float64 or float32, with any strides.
+RealMatrix: TypeAlias = NDArray[np.floating[Any]]
+
+#: How the solve of one component ended. `method` indexes glcf._components.METHODS. With
+#: `lacks_log_det`, the objective still lacks its term -logdet Theta.
+OUTCOME = np.dtype(
+    [(name, np.intp) for name in ("method", "iterations", "stalled", "unbounded", "lacks_log_det")]
+    + [(name, np.float64) for name in ("residual", "objective", "gap")]
+)
+
+
+class EdgeList(NamedTuple):
+    """Entries above the diagonal of a symmetric matrix, in contiguous arrays."""
+
+    rows: Indices
+    cols: Indices
+    values: Floats
+
+    @classmethod
+    def empty(cls, count: int = 0) -> EdgeList:
+        return cls(np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count))
+
+    @classmethod
+    def above_diagonal(cls, matrix: Any) -> EdgeList:
+        """The nonzero entries of a dense or sparse matrix, sorted."""
+        upper = sp.csr_array(sp.triu(matrix, 1), dtype=np.float64)
+        upper.sum_duplicates()
+        upper.eliminate_zeros()
+        rows = np.repeat(np.arange(upper.shape[0], dtype=np.int32), np.diff(upper.indptr))
+        return cls(rows, upper.indices.astype(np.int32), upper.data)
+
+    @classmethod
+    def join(cls, parts: Iterable[EdgeList]) -> EdgeList:
+        rows, cols, values = zip(cls.empty(), *parts, strict=True)
+        return cls(np.concatenate(rows), np.concatenate(cols), np.concatenate(values))
+
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
+    def take(self, chosen: Mask | NDArray[np.integer[Any]]) -> EdgeList:
+        return EdgeList(self.rows[chosen], self.cols[chosen], self.values[chosen])
+
+    def with_values(self, values: Floats) -> EdgeList:
+        return EdgeList(self.rows, self.cols, values)
+
+    def renumbered(self, numbers: Indices) -> EdgeList:
+        """With variable i called numbers[i]; the numbering must keep each edge's ends in order."""
+        return EdgeList(numbers[self.rows], numbers[self.cols], self.values)
+
+
+class Columns(NamedTuple):
+    """z = (samples - means) * factors, whose whole columns have unit length or are zero."""
+
+    samples: RealMatrix
+    means: Floats
+    factors: Floats
+
+
+class SymmetricCSR(NamedTuple):
+    """Both triangles and the diagonal, with each row sorted."""
+
+    starts: Offsets
+    indices: Indices
+    values: Floats
+
+    @classmethod
+    def empty(cls, size: int, n_edges: int) -> SymmetricCSR:
+        count = size + 2 * n_edges
+        return cls(np.empty(size + 1, np.intp), np.empty(count, np.int32), np.empty(count))
+
+    @classmethod
+    def of(cls, matrix: sp.csr_array) -> SymmetricCSR:
+        """From a float64 matrix that stores its whole diagonal."""
+        matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
+        return cls(matrix.indptr.astype(np.intp), matrix.indices.astype(np.int32), matrix.data)
+
+    def to_scipy(self) -> sp.csr_array:
+        d = len(self.starts) - 1
+        starts = self.starts.astype(np.int32) if len(self.values) < 2**31 else self.starts
+        return sp.csr_array((self.values, self.indices, starts), shape=(d, d))

@@ -1,0 +1,7 @@
+from .graph cimport Edges
+
+
+cdef Py_ssize_t label_components(Py_ssize_t size, const Edges* edges, int* labels) noexcept nogil
+cdef void count_members(
+    Py_ssize_t size, const Edges* edges, const int* labels, Py_ssize_t* sizes, Py_ssize_t* n_edges
+) noexcept nogil

@@ -1,0 +1,3 @@
+from glcf._kernels.arrays import EdgeList, Indices, Offsets
+
+def split(size: int, edges: EdgeList) -> tuple[Indices, Offsets, Offsets]: ...

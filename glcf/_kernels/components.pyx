@@ -1,0 +1,55 @@
+"""Connected components by union-find. A component is acyclic if it has size - 1 edges."""
+
+from .graph cimport as_edges
+from .views cimport ints, offsets
+
+import numpy as np
+
+
+cdef inline int find_root(int* parents, int i) noexcept nogil:
+    while parents[i] != i:
+        parents[i] = parents[parents[i]]
+        i = parents[i]
+    return i
+
+
+cdef Py_ssize_t label_components(Py_ssize_t size, const Edges* edges, int* labels) noexcept nogil:
+    """Number the components in the order of their first variables, and return their count."""
+    cdef Py_ssize_t e, i, count = 0
+    cdef int a, b
+    for i in range(size):
+        labels[i] = i
+    for e in range(edges.count):  # invariant: a parent's index is not above its child's
+        a, b = find_root(labels, edges.rows[e]), find_root(labels, edges.cols[e])
+        labels[max(a, b)] = min(a, b)
+    for i in range(size):
+        if labels[i] == i:
+            labels[i] = count
+            count += 1
+        else:
+            labels[i] = labels[labels[i]]
+    return count
+
+
+cdef void count_members(
+    Py_ssize_t size, const Edges* edges, const int* labels, Py_ssize_t* sizes, Py_ssize_t* n_edges
+) noexcept nogil:
+    """Add each component's variables to `sizes` and its edges to `n_edges`."""
+    cdef Py_ssize_t e, i
+    for i in range(size):
+        sizes[labels[i]] += 1
+    for e in range(edges.count):
+        n_edges[labels[edges.rows[e]]] += 1
+
+
+def split(Py_ssize_t size, edges):
+    """Each variable's component, and each component's numbers of variables and edges."""
+    cdef Edges view = as_edges(edges)
+    labels = np.empty(size, np.int32)
+    cdef int* label_data = ints(labels)
+    cdef Py_ssize_t count
+    with nogil:
+        count = label_components(size, &view, label_data)
+    sizes, n_edges = np.zeros(count, np.intp), np.zeros(count, np.intp)
+    count_members(size, &view, label_data, offsets(sizes), offsets(n_edges))
+    return labels, sizes, n_edges

@@ -1,0 +1,1 @@
+# Only other kernels use this module: dense.pxd declares its interface.

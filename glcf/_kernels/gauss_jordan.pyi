@@ -1,0 +1,1 @@
+# Only other kernels use this module: gauss_jordan.pxd declares its interface.

@@ -1,0 +1,1 @@
+# Only other kernels use this module: newton_step.pxd declares its interface.

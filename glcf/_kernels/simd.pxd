@@ -1,0 +1,44 @@
+from libc.stdint cimport int16_t, int32_t
+
+
+cdef extern from "simd/loops.h" nogil:
+    enum:
+        PANEL_WIDTH
+        STRIP_WIDTH
+        FACTOR_ALIGN
+
+    # loops.h documents the arguments.
+    ctypedef struct RowLoops:
+        ptrdiff_t (*find_above)(const void*, ptrdiff_t, double, int*, const void*) nogil
+        bint (*all_close)(const void*, const void*, const void*, double, ptrdiff_t) nogil
+        void (*transpose)(void*, ptrdiff_t, const void*, ptrdiff_t, ptrdiff_t, ptrdiff_t) nogil
+        double (*combine_rows)(
+            void*, ptrdiff_t, const void*, ptrdiff_t, const int*, const double*, ptrdiff_t
+        ) nogil
+        ptrdiff_t (*find_outside)(
+            const void*, const double*, const double*, double, double, ptrdiff_t, ptrdiff_t, int*
+        ) nogil
+        void (*extrapolate)(void*, void*, float**, const double*, int, ptrdiff_t) nogil
+
+    ctypedef struct Loops:
+        const char* name
+        RowLoops f64
+        RowLoops f32
+        double (*dot)(const double*, const double*, ptrdiff_t) nogil
+        void (*add_scaled)(double*, double, const double*, ptrdiff_t) nogil
+        ptrdiff_t (*cholesky)(double*, ptrdiff_t, ptrdiff_t, double*, double) nogil
+        void (*solve_forward)(const double*, ptrdiff_t, ptrdiff_t, const double*, double*) nogil
+        void (*solve_backward)(const double*, ptrdiff_t, ptrdiff_t, const double*, double*) nogil
+        void (*rank_update)(
+            double*, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double**, const double*, ptrdiff_t,
+            ptrdiff_t,
+        ) nogil
+        void (*integer_product)(
+            int32_t*, ptrdiff_t, const int16_t*, const int16_t*, ptrdiff_t, ptrdiff_t, bint,
+            const int16_t*,
+        ) nogil
+        ptrdiff_t (*find_integers_above)(const int32_t*, ptrdiff_t, int32_t, int*) nogil
+
+
+cdef const Loops* loops() noexcept nogil
+cdef const RowLoops* row_loops(Py_ssize_t item_size) noexcept nogil

@@ -1,0 +1,67 @@
+/* The vector loops, as one table for each instruction set. */
+#ifndef GLCF_LOOPS_H
+#define GLCF_LOOPS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define PANEL_WIDTH 32 /* columns that `rank_update` and `integer_product` work on at once */
+#define STRIP_WIDTH 16 /* variables that are interleaved in quantised samples */
+#define FACTOR_ALIGN 8 /* rows of a `cholesky` factor are padded with zeros to this multiple */
+
+/* Loops that exist for double and for float; pointers to void point to that type. */
+typedef struct {
+    /* Places k with |row[k]| > bound, or NaN. Returns their count. `ahead` is prefetched. */
+    ptrdiff_t (*find_above)(const void *row, ptrdiff_t n, double bound, int *places,
+                            const void *ahead);
+    /* Whether every |row[k] - mirror[k]| <= factor * scale[k]; false if one is not finite. */
+    int (*all_close)(const void *row, const void *mirror, const void *scale, double factor,
+                     ptrdiff_t n);
+    void (*transpose)(void *out, ptrdiff_t out_stride, const void *in, ptrdiff_t in_stride,
+                      ptrdiff_t in_rows, ptrdiff_t in_columns);
+    /* out[0:n] = sum of weights[t] * matrix[rows[t], 0:n], for n a multiple of 16. `out` may be one
+     * of the rows. Returns the largest change in `out`. */
+    double (*combine_rows)(void *out, ptrdiff_t n, const void *matrix, ptrdiff_t stride,
+                           const int *rows, const double *weights, ptrdiff_t count);
+    /* Places first <= k < last with |row[k] - centre[k]| > factor * radius[k] + slack. */
+    ptrdiff_t (*find_outside)(const void *row, const double *centre, const double *radius,
+                              double factor, double slack, ptrdiff_t first, ptrdiff_t last,
+                              int *places);
+    /* steps[0] = row - last, last = row, row -= sum of weights[t] * steps[t]; n as above. */
+    void (*extrapolate)(void *row, void *last, float *const *steps, const double *weights,
+                        int count, ptrdiff_t n);
+} RowLoops;
+
+typedef struct {
+    const char *name;
+    RowLoops f64, f32;
+    double (*dot)(const double *x, const double *y, ptrdiff_t n);
+    /* y += factor * x */
+    void (*add_scaled)(double *y, double factor, const double *x, ptrdiff_t n);
+    /* In place, G = U'U from the upper triangle of G. The diagonal of U goes to `inverse_diagonal`,
+     * and zeros take its place and the padding's. Returns the number of pivots > `least`. */
+    ptrdiff_t (*cholesky)(double *u, ptrdiff_t stride, ptrdiff_t n, double *inverse_diagonal,
+                          double least);
+    /* In place, x = U'^-1 x and x = U^-1 x, for x padded as the rows of U are. */
+    void (*solve_forward)(const double *u, ptrdiff_t stride, ptrdiff_t n,
+                          const double *inverse_diagonal, double *x);
+    void (*solve_backward)(const double *u, ptrdiff_t stride, ptrdiff_t n,
+                           const double *inverse_diagonal, double *x);
+    /* c[i, 0:PANEL_WIDTH] -= sum over t of a[t][i] * b[t, 0:PANEL_WIDTH], for first <= i < last in
+     * whole fours. */
+    void (*rank_update)(double *c, ptrdiff_t c_stride, ptrdiff_t first, ptrdiff_t last,
+                        const double *const *a, const double *b, ptrdiff_t b_stride,
+                        ptrdiff_t depth);
+    /* c[0:STRIP_WIDTH, 0:PANEL_WIDTH] = or += a'b over `depth` pairs of samples, for one strip `a`
+     * and two strips `b`. A strip is laid out as [pair][variable][2]. `ahead` is prefetched. */
+    void (*integer_product)(int32_t *c, ptrdiff_t c_stride, const int16_t *a, const int16_t *b,
+                            ptrdiff_t strip_stride, ptrdiff_t depth, int accumulate,
+                            const int16_t *ahead);
+    /* Places k with |row[k]| > bound, for n a multiple of 16. */
+    ptrdiff_t (*find_integers_above)(const int32_t *row, ptrdiff_t n, int32_t bound, int *places);
+} Loops;
+
+/* The tables that this processor can run, fastest first; NULL past the last. */
+const Loops *glcf_supported_loops(int rank);
+
+#endif

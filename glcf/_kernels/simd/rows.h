@@ -1,0 +1,136 @@
+/* The RowLoops of loops.h, included once for each REAL. */
+#define LANES ((ptrdiff_t)(VECTOR_BYTES / sizeof(REAL)))
+
+LOOP ptrdiff_t TYPED(find_above)(const void *data, ptrdiff_t n, double bound, int *places,
+                                 const void *ahead)
+{
+    const REAL *row = data;
+    REAL limit = (REAL)bound;
+    if (limit > bound) /* only a float rounds; rounding down keeps the comparison exact */
+        limit = nextafterf((float)limit, -INFINITY);
+    REALS limits = limit - (REALS){0};
+    ptrdiff_t count = 0, k = 0;
+    for (; k + LANES <= n; k += LANES) {
+        __builtin_prefetch((const REAL *)ahead + k, 0, 2);
+        REALS magnitudes = TYPED(ABS)(AT(REALS, row + k));
+        count = append_places(places, count, k, TYPED(EXCEEDS)(magnitudes, limits));
+    }
+    for (; k < n; k++)
+        count = append_places(places, count, k, !(fabs(row[k]) <= limit));
+    return count;
+}
+
+LOOP int TYPED(all_close)(const void *row_data, const void *mirror_data, const void *scale_data,
+                          double factor, ptrdiff_t n)
+{
+    const REAL *row = row_data, *mirror = mirror_data, *scale = scale_data;
+    unsigned apart = 0;
+    ptrdiff_t k = 0;
+    for (; k + LANES <= n; k += LANES) {
+        REALS gaps = TYPED(ABS)(AT(REALS, row + k) - AT(REALS, mirror + k));
+        apart |= TYPED(EXCEEDS)(gaps, (REAL)factor * AT(REALS, scale + k));
+    }
+    for (; k < n; k++)
+        apart |= !(fabs(row[k] - mirror[k]) <= (REAL)factor * scale[k]);
+    return !apart;
+}
+
+/* A cache line's worth of rows at a time, so that whole lines are written. */
+LOOP void TYPED(transpose)(void *out_data, ptrdiff_t out_stride, const void *in_data,
+                           ptrdiff_t in_stride, ptrdiff_t in_rows, ptrdiff_t in_columns)
+{
+    enum { SIDE = TYPED(SQUARE), BAND = 64 / sizeof(REAL) };
+    REAL *out = out_data;
+    const REAL *in = in_data;
+    ptrdiff_t rows = in_rows - in_rows % SIDE, columns = in_columns - in_columns % SIDE;
+    for (ptrdiff_t top = 0; top < rows; top += BAND)
+        for (ptrdiff_t j = 0; j < columns; j += SIDE)
+            for (ptrdiff_t i = top; i < top + BAND && i < rows; i += SIDE)
+                TYPED(transpose_square)(out + j * out_stride + i, out_stride,
+                                        in + i * in_stride + j, in_stride);
+    for (ptrdiff_t i = columns < in_columns ? 0 : rows; i < in_rows; i++)
+        for (ptrdiff_t j = i < rows ? columns : 0; j < in_columns; j++)
+            out[j * out_stride + i] = in[i * in_stride + j];
+}
+
+INLINE REALS TYPED(combine_vectors)(int width, REAL *out, const REAL *matrix, ptrdiff_t stride,
+                                    const int *rows, const double *weights, ptrdiff_t count,
+                                    REALS change)
+{
+    REALS sums[8] = {{0}};
+    for (ptrdiff_t t = 0; t < count; t++) {
+        const REAL *row = matrix + rows[t] * stride;
+        for (int v = 0; v < width; v++)
+            sums[v] += (REAL)weights[t] * AT(REALS, row + v * LANES);
+    }
+    for (int v = 0; v < width; v++) {
+        REALS moved = TYPED(ABS)(sums[v] - AT(REALS, out + v * LANES));
+        change = TYPED(MAX)(change, moved);
+        AT(REALS, out + v * LANES) = sums[v];
+    }
+    return change;
+}
+
+LOOP double TYPED(combine_rows)(void *out_data, ptrdiff_t n, const void *matrix_data,
+                                ptrdiff_t stride, const int *rows, const double *weights,
+                                ptrdiff_t count)
+{
+    REAL *out = out_data;
+    const REAL *matrix = matrix_data;
+    REALS change = {0};
+    ptrdiff_t k = 0;
+#define COMBINE(width)                                                                             \
+    for (; k + width * LANES <= n; k += width * LANES)                                             \
+        change = TYPED(combine_vectors)(width, out + k, matrix + k, stride, rows, weights, count,  \
+                                        change)
+    COMBINE(8);
+    COMBINE(4);
+    COMBINE(2);
+    COMBINE(1);
+#undef COMBINE
+    REAL largest = 0;
+    for (int lane = 0; lane < LANES; lane++)
+        largest = change[lane] > largest ? change[lane] : largest;
+    return largest;
+}
+
+LOOP ptrdiff_t TYPED(find_outside)(const void *data, const double *centre, const double *radius,
+                                   double factor, double slack, ptrdiff_t first, ptrdiff_t last,
+                                   int *places)
+{
+    const REAL *row = data;
+    ptrdiff_t count = 0, k = first;
+    for (; k + DOUBLE_LANES <= last; k += DOUBLE_LANES) {
+        Doubles values = __builtin_convertvector(AT(AS_MANY_AS_DOUBLES, row + k), Doubles);
+        Doubles gaps = ABS_f64(values - AT(Doubles, centre + k));
+        Doubles limits = factor * AT(Doubles, radius + k) + slack;
+        count = append_places(places, count, k, EXCEEDS_f64(gaps, limits));
+    }
+    for (; k < last; k++)
+        count = append_places(places, count, k,
+                              !(fabs(row[k] - centre[k]) <= factor * radius[k] + slack));
+    return count;
+}
+
+LOOP void TYPED(extrapolate)(void *row_data, void *last_data, float *const *steps,
+                             const double *weights, int count, ptrdiff_t n)
+{
+    REAL *row = row_data, *last = last_data;
+    for (ptrdiff_t k = 0; k < n; k += LANES) {
+        REALS now = AT(REALS, row + k), shift = {0};
+        if (count)
+            AT(AS_MANY_FLOATS, steps[0] + k) =
+                __builtin_convertvector(now - AT(REALS, last + k), AS_MANY_FLOATS);
+        AT(REALS, last + k) = now;
+        for (int t = 0; t < count; t++)
+            shift += (REAL)weights[t] * __builtin_convertvector(AT(AS_MANY_FLOATS, steps[t] + k), REALS);
+        AT(REALS, row + k) = now - shift;
+    }
+}
+
+#undef LANES
+#undef REAL
+#undef REALS
+#undef AS_MANY_FLOATS
+#undef AS_MANY_AS_DOUBLES
+#undef TYPED

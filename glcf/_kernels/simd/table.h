@@ -1,0 +1,67 @@
+/* Builds one table of loops. The including file names it, and defines the few operations that
+ * generic vectors lack:
+ *   EXCEEDS_*(x, y)               a bit for each lane where x <= y is false
+ *   MAX_*(x, y), SIGN_BITS(x)
+ *   ADD_PAIR_PRODUCTS(sum, x, y)  sum + the dot product of the two int16 halves of each lane
+ *   transpose_square_*            of side SQUARE_*
+ */
+#include <math.h>
+
+#include "loops.h"
+
+#define VECTOR(type, bytes) type __attribute__((vector_size(bytes), aligned(1), may_alias))
+typedef VECTOR(double, VECTOR_BYTES) Doubles;
+typedef VECTOR(float, VECTOR_BYTES) Floats;
+typedef VECTOR(float, VECTOR_BYTES / 2) HalfFloats;
+typedef VECTOR(int32_t, VECTOR_BYTES) Ints;
+typedef VECTOR(int64_t, VECTOR_BYTES) Longs;
+
+#define DOUBLE_LANES (VECTOR_BYTES / 8)
+#define INT_LANES (VECTOR_BYTES / 4)
+#define AT(type, pointer) (*(type *)(pointer))
+#define ABS_f64(x) ((Doubles)((Longs)(x) & INT64_MAX))
+#define ABS_f32(x) ((Floats)((Ints)(x) & INT32_MAX))
+#define LOOP TARGET static
+#define INLINE TARGET static inline __attribute__((always_inline))
+
+INLINE ptrdiff_t append_places(int *places, ptrdiff_t count, ptrdiff_t start, unsigned bits)
+{
+    for (; bits; bits &= bits - 1)
+        places[count++] = (int)start + __builtin_ctz(bits);
+    return count;
+}
+
+#define REAL double
+#define REALS Doubles
+#define AS_MANY_FLOATS HalfFloats
+#define AS_MANY_AS_DOUBLES Doubles
+#define TYPED(name) name##_f64
+#include "rows.h"
+
+#define REAL float
+#define REALS Floats
+#define AS_MANY_FLOATS Floats
+#define AS_MANY_AS_DOUBLES HalfFloats
+#define TYPED(name) name##_f32
+#include "rows.h"
+
+#include "integers.h"
+#include "linear_algebra.h"
+
+#define ROW_LOOPS(type)                                                                            \
+    {find_above_##type,   all_close_##type,    transpose_##type,                                   \
+     combine_rows_##type, find_outside_##type, extrapolate_##type}
+
+const Loops TABLE = {
+    .name = TABLE_NAME,
+    .f64 = ROW_LOOPS(f64),
+    .f32 = ROW_LOOPS(f32),
+    .dot = dot,
+    .add_scaled = add_scaled,
+    .cholesky = cholesky,
+    .solve_forward = solve_forward,
+    .solve_backward = solve_backward,
+    .rank_update = rank_update,
+    .integer_product = integer_product,
+    .find_integers_above = find_integers_above,
+};

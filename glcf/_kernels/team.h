@@ -1,0 +1,182 @@
+/* A fork-join team of threads that lives for one call, so nothing is global and fork is safe.
+ *
+ * The leader works too, and helpers only take tasks that are still unclaimed: a helper that the
+ * system has descheduled between tasks delays nobody.
+ */
+#ifndef GLCF_TEAM_H
+#define GLCF_TEAM_H
+
+#include <math.h>
+#include <pthread.h>
+#include <sched.h>
+#include <stdatomic.h>
+#include <stddef.h>
+#include <time.h>
+
+#define TEAM_MAX_THREADS 256
+#define TEAM_SPINS 4000 /* before a waiting thread sleeps: about 0.1 ms */
+#define WATCH_POLL_SECONDS 0.05
+
+typedef void (*Task)(void *context, ptrdiff_t task, int thread);
+
+/* What can end a call early. `poll` runs on the owner's thread only; nonzero interrupts. */
+typedef struct {
+    double deadline, next_poll;
+    int (*poll)(void *context, ptrdiff_t done);
+    void *poll_context;
+    pthread_t owner;
+    atomic_int interrupted;
+    atomic_ptrdiff_t done;
+} Watch;
+
+typedef struct {
+    Watch *watch;
+    int size, started;
+    pthread_t threads[TEAM_MAX_THREADS];
+    pthread_mutex_t lock;
+    pthread_cond_t wake;
+    atomic_int joined, sleeping, closing;
+    Task run;
+    void *context;
+    ptrdiff_t n_tasks;
+    atomic_ptrdiff_t unclaimed, unfinished;
+} Team;
+
+static inline double clock_seconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+static inline void watch_open(Watch *watch, double seconds)
+{
+    double now = clock_seconds();
+    *watch = (Watch){.deadline = now + seconds,
+                     .next_poll = now + WATCH_POLL_SECONDS,
+                     .owner = pthread_self()};
+}
+
+static inline void watch_interrupt(Watch *watch) { watch->interrupted = 1; }
+
+static inline int team_interrupted(Team *team)
+{
+    Watch *watch = team->watch;
+    if (!watch->interrupted && watch->poll && pthread_equal(watch->owner, pthread_self())
+        && clock_seconds() > watch->next_poll) {
+        if (watch->poll(watch->poll_context, atomic_exchange(&watch->done, 0)))
+            watch->interrupted = 1;
+        watch->next_poll = clock_seconds() + WATCH_POLL_SECONDS;
+    }
+    return watch->interrupted;
+}
+
+static inline int team_out_of_time(Team *team) { return clock_seconds() >= team->watch->deadline; }
+
+static inline void team_report(Team *team, ptrdiff_t done) { team->watch->done += done; }
+
+static inline void team_pause(void)
+{
+#if defined(__x86_64__)
+    __builtin_ia32_pause();
+#endif
+}
+
+/* A claimed task keeps its job open, so the job's fields are stable once the claim succeeds. */
+static inline void team_work(Team *team, int thread)
+{
+    ptrdiff_t left = team->unclaimed;
+    while (left > 0) {
+        if (!atomic_compare_exchange_weak(&team->unclaimed, &left, left - 1))
+            continue;
+        if (!team_interrupted(team))
+            team->run(team->context, team->n_tasks - left, thread);
+        team->unfinished--;
+        left = team->unclaimed;
+    }
+}
+
+static inline void *team_help(void *argument)
+{
+    Team *team = argument;
+    int thread = ++team->joined;
+    while (!team->closing) {
+        team_work(team, thread);
+        for (int spin = 0; spin < TEAM_SPINS && !team->unclaimed && !team->closing; spin++)
+            team_pause();
+        if (team->unclaimed)
+            continue;
+        pthread_mutex_lock(&team->lock);
+        team->sleeping++;
+        while (!team->unclaimed && !team->closing)
+            pthread_cond_wait(&team->wake, &team->lock);
+        team->sleeping--;
+        pthread_mutex_unlock(&team->lock);
+    }
+    return NULL;
+}
+
+static inline void team_wake(Team *team)
+{
+    pthread_mutex_lock(&team->lock);
+    pthread_cond_broadcast(&team->wake);
+    pthread_mutex_unlock(&team->lock);
+}
+
+/* Helpers start when first needed. */
+static inline void team_open(Team *team, Watch *watch, int size)
+{
+    team->watch = watch;
+    team->size = size < 1 ? 1 : size > TEAM_MAX_THREADS ? TEAM_MAX_THREADS : size;
+    team->started = 0;
+    team->joined = team->sleeping = team->closing = 0;
+    team->unclaimed = team->unfinished = 0;
+    pthread_mutex_init(&team->lock, NULL);
+    pthread_cond_init(&team->wake, NULL);
+}
+
+/* Ends the helpers; a later job starts new ones. */
+static inline void team_close(Team *team)
+{
+    if (!team->started)
+        return;
+    team->closing = 1;
+    team_wake(team);
+    while (team->started)
+        pthread_join(team->threads[--team->started], NULL);
+    team->joined = team->closing = 0;
+}
+
+/* Calls run(context, task, thread) for each task, with thread < team->size. Tasks are skipped once
+ * the team is interrupted. A job that is not `worth_sharing` stays on the leader. */
+static inline void team_for(Team *team, ptrdiff_t n_tasks, Task run, void *context,
+                            int worth_sharing)
+{
+    if (!worth_sharing || team->size == 1 || n_tasks <= 1) {
+        for (ptrdiff_t task = 0; task < n_tasks && !team_interrupted(team); task++)
+            run(context, task, 0);
+        return;
+    }
+    team->run = run;
+    team->context = context;
+    team->n_tasks = team->unfinished = n_tasks;
+    team->unclaimed = n_tasks;
+    while (team->started + 1 < team->size && team->started + 1 < n_tasks
+           && !pthread_create(&team->threads[team->started], NULL, team_help, team))
+        team->started++;
+    if (team->sleeping)
+        team_wake(team);
+    team_work(team, 0);
+    for (ptrdiff_t spin = 0; team->unfinished; spin++) {
+        if (spin < TEAM_SPINS) {
+            team_pause();
+        } else if (spin < 2 * TEAM_SPINS) {
+            sched_yield();
+        } else {
+            nanosleep(&(struct timespec){.tv_nsec = 100000}, NULL);
+            team_interrupted(team);
+        }
+    }
+}
+
+#endif
