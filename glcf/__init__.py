@@ -1,0 +1,22 @@
+"""The exact graphical lasso, with a certificate, through the closed form."""
+
+from glcf import kernels
+from glcf._api import closed_form, graphical_lasso, threshold
+from glcf._errors import ConvergenceWarning, NoSolutionError
+from glcf._results import ClosedForm, Fit, Threshold
+from glcf._sources import Samples
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ClosedForm",
+    "ConvergenceWarning",
+    "Fit",
+    "NoSolutionError",
+    "Samples",
+    "Threshold",
+    "closed_form",
+    "graphical_lasso",
+    "kernels",
+    "threshold",
+]

@@ -1,0 +1,185 @@
+"""What the public functions return."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from glcf import _linalg
+from glcf._components import component_table, theorem_3_conditions
+from glcf._errors import Names
+from glcf._formula import Formula
+from glcf._kernels.arrays import EdgeList, Floats, Indices
+from glcf._problem import Problem
+
+
+class Threshold:
+    """A covariance after soft-thresholding.
+
+    Attributes
+    ----------
+    alpha : float
+    residue : scipy.sparse.csr_array
+        S_ij - alpha_ij sign(S_ij) where |S_ij| > alpha_ij, off the diagonal.
+    labels : ndarray
+        Each variable's connected component, numbered in the order of their first variables.
+    n_edges : int
+    names : list or None
+    """
+
+    __module__ = "glcf"
+
+    def __init__(self, problem: Problem, residue: sp.csr_array) -> None:
+        self.alpha, self.names, self.labels = problem.alpha, problem.source.names, problem.labels
+        self.residue, self.n_edges = residue, problem.residue.size
+
+    def __repr__(self) -> str:
+        return (
+            f"Threshold(d={len(self.labels)}, alpha={self.alpha:.6g}, n_edges={self.n_edges}, "
+            f"n_components={self.labels.max() + 1})"
+        )
+
+
+class Estimate:
+    """A sparse precision matrix.
+
+    Attributes
+    ----------
+    precision : scipy.sparse.csr_array
+        Float64, exactly symmetric, and without stored zeros.
+    alpha : float
+    n_edges : int
+    names : list or None
+        The columns of a DataFrame.
+    labels : ndarray
+        Each variable's component, numbered in the order of their first variables.
+    """
+
+    def __init__(self, problem: Problem, precision: sp.csr_array) -> None:
+        self.precision = precision
+        self.alpha: float = problem.alpha
+        self.names: Names = problem.source.names
+        self.labels: Indices = problem.labels
+        self.n_edges: int = (len(precision.data) - problem.d) // 2
+
+    def covariance(self) -> Floats:
+        """The dense inverse of `precision`."""
+        return _linalg.dense_inverse(self.precision)
+
+    def partial_correlations(self) -> sp.csr_array:
+        """-Theta_ij / sqrt(Theta_ii Theta_jj) on the edges, and 1 on the diagonal."""
+        result = -_linalg.unit_diagonal(self.precision)
+        result.setdiag(1.0)
+        return result
+
+    def edges(self) -> NDArray[np.void]:
+        """The edges, by falling magnitude of partial correlation.
+
+        The fields are `source` and `target` (names where there are any, else indices),
+        `precision` and `partial_correlation`. ``pandas.DataFrame`` takes the array as it is.
+        """
+        rows, cols, values = EdgeList.above_diagonal(self.precision)
+        root = np.sqrt(self.precision.diagonal())
+        partial = -values / (root[rows] * root[cols])
+        ends: Any = np.arange(len(root))
+        if self.names is not None:
+            ends = np.fromiter(self.names, object, len(root))
+        fields = [("source", ends.dtype), ("target", ends.dtype)]
+        table = np.empty(len(rows), [*fields, ("precision", float), ("partial_correlation", float)])
+        table["source"], table["target"] = ends[rows], ends[cols]
+        table["precision"], table["partial_correlation"] = values, partial
+        return table[np.argsort(-np.abs(partial), kind="stable")]
+
+    def _summary(self, verdict: str) -> str:
+        return (
+            f"{type(self).__name__}(d={len(self.labels)}, alpha={self.alpha:.6g}, "
+            f"n_edges={self.n_edges}, {verdict})"
+        )
+
+
+class ClosedForm(Estimate):
+    """The explicit formula; see `Estimate` for the members that all results have.
+
+    Attributes
+    ----------
+    exact : bool
+        Whether the formula is proved to be the optimum, in every component.
+    """
+
+    __module__ = "glcf"
+
+    def __init__(self, problem: Problem, formula: Formula) -> None:
+        super().__init__(problem, formula.precision.to_scipy())
+        self.exact = bool(formula.exact.all())
+        self._formula = formula
+
+    @cached_property
+    def positive_definite(self) -> bool:
+        """The formula is so on every tree, but can be indefinite on a graph with cycles."""
+        return self.exact or _linalg.is_positive_definite(self.precision)
+
+    @cached_property
+    def components(self) -> NDArray[np.void]:
+        """For each component: `size`, `edges`, `method`, `iterations`, `exact`, and the paper's
+        sufficient `condition_2i`, `condition_2ii` and `condition_2iii`, each True where proved."""
+        conditions = theorem_3_conditions(self.labels, self._formula)
+        return component_table(
+            self.labels, self.precision, 0, 0, exact=self._formula.exact, **conditions
+        )
+
+    def __repr__(self) -> str:
+        return self._summary(f"exact={self.exact}")
+
+
+class Fit(Estimate):
+    """A positive-definite solution with its certificate; see `Estimate` for the other members.
+
+    Attributes
+    ----------
+    kkt_residual : float
+        A bound on the KKT residual of `precision` itself, in units of sqrt(S_ii S_jj).
+    converged : bool
+        Whether that is within `tol`, and a solution is proved to exist.
+    duality_gap : float
+        A bound on how far `objective` is above the optimum. It is infinite only for an unconverged
+        fit to a problem that may have no solution.
+    """
+
+    __module__ = "glcf"
+
+    def __init__(
+        self, problem: Problem, precision: sp.csr_array, outcomes: NDArray[np.void], tol: float
+    ) -> None:
+        super().__init__(problem, precision)
+        self._outcomes = outcomes
+        self.kkt_residual = float(outcomes["residual"].max())
+        self.duality_gap = float(outcomes["gap"].sum())
+        self.converged = self.kkt_residual <= tol and self.duality_gap < np.inf
+
+    @cached_property
+    def objective(self) -> float:
+        """-logdet Theta + tr(S Theta) + the penalty."""
+        total = float(self._outcomes["objective"].sum())
+        unfactored = np.flatnonzero(self._outcomes["lacks_log_det"][self.labels])
+        if len(unfactored):
+            total -= _linalg.log_det(self.precision[unfactored][:, unfactored])
+        return total
+
+    @cached_property
+    def components(self) -> NDArray[np.void]:
+        """For each component: `size`, `edges`, `method`, `iterations` and `kkt_residual`."""
+        outcomes = self._outcomes
+        return component_table(
+            self.labels,
+            self.precision,
+            outcomes["method"],
+            outcomes["iterations"],
+            kkt_residual=outcomes["residual"],
+        )
+
+    def __repr__(self) -> str:
+        return self._summary(f"converged={self.converged}, kkt_residual={self.kkt_residual:.2g}")

@@ -1,0 +1,58 @@
+"""Solve a thresholded problem: the formula where it is exact, a fallback elsewhere."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from glcf._errors import ConvergenceWarning, no_solution
+from glcf._formula import apply_formula
+from glcf._kernels.arrays import EdgeList
+from glcf._kernels.graph import sort_in_place, symmetric_csr
+from glcf._problem import Problem
+from glcf._results import Fit
+from glcf._solvers.base import Precision, Settings
+from glcf._solvers.dense import solve_dense
+from glcf._solvers.trees import certify_trees
+
+
+def solve(problem: Problem, settings: Settings, start: Precision | None = None) -> Fit:
+    """Raises NoSolutionError, but leaves it to the caller to warn of an unconverged fit."""
+    formula = apply_formula(problem)
+    _, (tree_edges, diagonal), outcomes = certify_trees(problem, formula)
+    solved = (outcomes["residual"] <= settings.tol) & (outcomes["gap"] < np.inf)
+    solved |= problem.sizes == 1
+    edges = [tree_edges.take(solved[problem.labels[tree_edges.rows]])]
+    rest = np.flatnonzero(~solved)
+    with problem.run.stage("solving", int(problem.sizes[rest].sum()), "variable"):
+        for groups, precision, own_outcomes in solve_dense(problem, rest, settings, start):
+            for label in groups.labels[own_outcomes["unbounded"] != 0][:1]:
+                members = np.flatnonzero(problem.labels == label)
+                raise no_solution(members, problem.source.names, problem.alpha)
+            edges.append(precision.edges.renumbered(groups.members))
+            diagonal[groups.members], outcomes[groups.labels] = precision.diagonal, own_outcomes
+    joined = EdgeList.join(edges)
+    sort_in_place(problem.d, joined, problem.run.crew)
+    matrix = symmetric_csr(joined, diagonal, problem.run.crew).to_scipy()
+    return Fit(problem, matrix, outcomes, settings.tol)
+
+
+def warn_unconverged(fit: Fit, settings: Settings, stacklevel: int) -> None:
+    """`stacklevel` counts from the caller of this function."""
+    if fit.converged:
+        return
+    outcomes = fit._outcomes
+    unsolved = outcomes[(outcomes["residual"] > settings.tol) | np.isinf(outcomes["gap"])]
+    if (unsolved["stalled"] | (unsolved["method"] == 0)).all() and settings.max_iter:
+        cause = "no solver could make further progress in float64; raise alpha or tol"
+    elif unsolved["iterations"].max() >= settings.max_iter:
+        cause = f"max_iter={settings.max_iter} ran out"
+    else:
+        cause = "max_time ran out"
+    state = f"the KKT residual is {fit.kkt_residual:.2g}, against tol={settings.tol:g}"
+    if np.isinf(fit.duality_gap):
+        state += ", and a solution may not exist"
+    warnings.warn(
+        f"at alpha={fit.alpha:.6g} {state}: {cause}", ConvergenceWarning, stacklevel=stacklevel + 1
+    )

@@ -1,0 +1,1 @@
+"""The fallbacks for the components that the formula does not solve."""

@@ -1,0 +1,79 @@
+"""A covariance that is given as a dense matrix, and read in place."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from glcf._errors import Names
+from glcf._kernels.arrays import Floats, Indices, Offsets, RealMatrix
+from glcf._kernels.gather import gather_blocks
+from glcf._kernels.scan import ASYMMETRY_TOLERANCE, scan_matrix
+from glcf._kernels.shortlist import Selector
+from glcf._run import Run
+from glcf._sources import faults
+from glcf._sources.base import KEEP_NOTHING, Rule, Screen, Source, finish
+from glcf._sources.convert import as_real_matrix
+
+
+class DenseSource(Source):
+    """Where the triangles differ by rounding, the one that is upper in memory counts."""
+
+    def __init__(self, matrix: RealMatrix, names: Names, run: Run, check: bool) -> None:
+        super().__init__(matrix.diagonal().astype(np.float64), names, run)
+        self._given = matrix
+        if matrix.strides[1] != matrix.itemsize:
+            by_columns = matrix.strides[0] == matrix.itemsize
+            matrix = matrix.T if by_columns else np.ascontiguousarray(matrix)
+        self.matrix = matrix
+        self._unchecked = check
+
+    @classmethod
+    def of(cls, cov: Any, run: Run, check: bool) -> DenseSource:
+        matrix, names = as_real_matrix(cov, "the covariance")
+        faults.require_square(matrix.shape)
+        source = cls(matrix, names, run, check)
+        if not np.isfinite(source.diagonal).all():
+            i = int(np.argmin(np.isfinite(source.diagonal)))
+            raise faults.not_finite(i, i, source.diagonal[i], names)
+        return source
+
+    def check_entries(self) -> None:
+        if self._unchecked:
+            self.screen(KEEP_NOTHING)
+
+    def screen(self, rule: Rule) -> Screen:
+        selector = Selector(self.d, rule, self.run.crew)
+        if not scan_matrix(self.matrix, self._unchecked, selector, self.run.crew):
+            raise self._first_fault()
+        screen = finish(selector, self.run)
+        self._unchecked = False
+        return screen
+
+    def pairs(self, rows: Indices, cols: Indices) -> Floats:
+        return self.matrix[np.minimum(rows, cols), np.maximum(rows, cols)].astype(np.float64)
+
+    def tile(self, rows: Indices, cols: Indices) -> Floats:
+        return self.pairs(np.asarray(rows)[:, None], cols)
+
+    def blocks(self, members: Indices, sizes: Offsets) -> Floats:
+        return gather_blocks(self.matrix, members, sizes, self.run.crew)
+
+    def _first_fault(self) -> ValueError:
+        """The scan only says that there is one; this slower pass names it."""
+        matrix, scale = self._given, np.sqrt(np.abs(self.diagonal))
+        for i, row in enumerate(matrix):
+            if not np.isfinite(row).all():
+                j = int(np.argmin(np.isfinite(row)))
+                return faults.not_finite(i, j, row[j], self.names)
+        worst = (-np.inf, 0, 0)
+        for i, row in enumerate(matrix):
+            with np.errstate(over="ignore"):
+                excess = np.abs(row - matrix[:, i]) - ASYMMETRY_TOLERANCE * scale[i] * scale
+            excess[i] = -np.inf
+            worst = max(worst, (excess.max(), i, int(excess.argmax())))
+            if worst[0] > 0:
+                break
+        _, i, j = worst
+        return faults.not_symmetric(i, j, matrix[i, j], matrix[j, i], self.names)
