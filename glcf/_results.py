@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from glcf import _linalg
 from glcf._components import component_table, theorem_3_conditions
-from glcf._errors import Names
+from glcf._errors import Names, name_variables
 from glcf._formula import Formula
 from glcf._kernels.arrays import EdgeList, Floats, Indices
 from glcf._problem import Problem
@@ -93,6 +93,41 @@ class Estimate:
         table["source"], table["target"] = ends[rows], ends[cols]
         table["precision"], table["partial_correlation"] = values, partial
         return table[np.argsort(-np.abs(partial), kind="stable")]
+
+    def to_networkx(self, *, use_names: bool = True) -> Any:
+        """The graph as a ``networkx.Graph``, isolated variables included.
+
+        Nodes have the attribute `component`. Edges have `precision`, `partial_correlation` and its
+        magnitude as `weight`, because most of NetworkX's algorithms refuse negative weights.
+
+        Parameters
+        ----------
+        use_names : bool
+            Whether the nodes are the names, where there are any, instead of the indices.
+        """
+        try:
+            import networkx
+        except ImportError as error:
+            raise ImportError("to_networkx needs NetworkX: pip install networkx") from error
+
+        nodes = self.names if use_names and self.names is not None else range(len(self.labels))
+        last = {node: i for i, node in enumerate(nodes)}
+        if repeated := [i for i, node in enumerate(nodes) if last[node] != i]:
+            raise ValueError(
+                f"the names {name_variables(repeated, self.names)} repeat, so their nodes would "
+                "merge; rename the columns, or pass use_names=False"
+            )
+        graph = networkx.Graph(alpha=self.alpha)
+        for node, label in zip(nodes, self.labels.tolist(), strict=True):
+            graph.add_node(node, component=label)
+        rows, cols, values = EdgeList.above_diagonal(self.precision)
+        root = np.sqrt(self.precision.diagonal())
+        partial = -values / (root[rows] * root[cols])
+        for i, j, value, r in zip(rows, cols, values.tolist(), partial.tolist(), strict=True):
+            graph.add_edge(
+                nodes[i], nodes[j], precision=value, partial_correlation=r, weight=abs(r)
+            )
+        return graph
 
     def _summary(self, verdict: str) -> str:
         return (
