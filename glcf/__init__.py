@@ -1,6 +1,6 @@
 """The exact graphical lasso, with a certificate, through the closed form."""
 
-from glcf import kernels
+from glcf import datasets, kernels, metrics, theory
 from glcf._api import closed_form, graphical_lasso, threshold
 from glcf._errors import ConvergenceWarning, NoSolutionError
 from glcf._results import ClosedForm, Fit, Threshold
@@ -16,7 +16,10 @@ __all__ = [
     "Samples",
     "Threshold",
     "closed_form",
+    "datasets",
     "graphical_lasso",
     "kernels",
+    "metrics",
+    "theory",
     "threshold",
 ]

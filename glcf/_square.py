@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from glcf._sources.convert import as_real_matrix, require_real
+
 __all__ = ["as_square"]
 
 
 def as_square(name: str, matrix: Any, d: int | None = None, *, finite: bool = True) -> sp.csr_array:
     """Copy a dense or sparse d x d matrix to float64 CSR, sorted and without stored zeros."""
     if not sp.issparse(matrix):
-        matrix = np.asarray(matrix)
-    if matrix.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must be a matrix of real numbers, not of {matrix.dtype}")
+        matrix, _ = as_real_matrix(matrix, name)
+    require_real(matrix.dtype, name)
     shape = matrix.shape
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
         raise ValueError(f"{name} must be a square matrix, not of shape {shape}")

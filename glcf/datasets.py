@@ -1,8 +1,6 @@
 """The paper's three generators: a spanning tree, a cycle, and the precision ``UU' + 2I``."""
 
 import math
-import operator
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -10,6 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike, NDArray
 
+from glcf._checks import whole_number
+from glcf._run import default_threads
 from glcf._sampling import InverseRoot, standard_normal
 
 __all__ = ["SparseGaussian", "cycle_covariance", "spanning_tree_covariance", "sparse_precision"]
@@ -45,10 +45,10 @@ def spanning_tree_covariance(
     -------
     ndarray or scipy.sparse.csr_array
     """
-    d = _count("d", d, least=1)
+    d = whole_number(d, "d", least=1)
     if not 0 <= omega <= 0.85:
         raise ValueError(f"omega must be between 0 and 0.85, not {omega}")
-    if _count("hub_degree", hub_degree, least=0) >= d:
+    if whole_number(hub_degree, "hub_degree", least=0) >= d:
         raise ValueError(f"hub_degree must be less than d = {d}, not {hub_degree}")
     rng = np.random.default_rng(seed)
     children = np.arange(1, d)
@@ -78,7 +78,7 @@ def cycle_covariance(d: int, *, seed: int | None) -> NDArray[np.float64]:
     -------
     ndarray
     """
-    d = _count("d", d, least=3)
+    d = whole_number(d, "d", least=3)
     rng = np.random.default_rng(seed)
     nodes = np.arange(d)
     cycle = _unit_diagonal(d, nodes, np.roll(nodes, -1), rng.choice([-0.8, 0.8], d))
@@ -108,7 +108,7 @@ def sparse_precision(d: int, nonzeros_per_row: float = 5, *, seed: int | None) -
     >>> model.precision.shape, model.sample(500).shape
     ((1000, 1000), (500, 1000))
     """
-    d = _count("d", d, least=1)
+    d = whole_number(d, "d", least=1)
     if not 1 <= nonzeros_per_row < math.inf:
         raise ValueError(f"nonzeros_per_row must be finite and at least 1, not {nonzeros_per_row}")
     rng = np.random.default_rng(seed)
@@ -175,8 +175,12 @@ class SparseGaussian:
         ndarray
             The n x d samples.
         """
-        n, d = _count("n", n, least=1), self.precision.shape[0]
-        n_threads = _cores() if n_threads is None else _count("n_threads", n_threads, least=1)
+        n, d = whole_number(n, "n", least=1), self.precision.shape[0]
+        n_threads = (
+            default_threads()
+            if n_threads is None
+            else whole_number(n_threads, "n_threads", least=1)
+        )
         samples = _output((n, d), dtype, out)
         root = InverseRoot(self.precision)
         width = int(np.clip(_BLOCK_VALUES // d // 16 * 16, 16, 256))
@@ -222,17 +226,3 @@ def _with_noise(
     entries = signal.tocoo()
     dense[entries.row, entries.col] = entries.data
     return dense
-
-
-def _count(name: str, value: int, *, least: int) -> int:
-    try:
-        value = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{name} must be an integer, not {value!r}") from None
-    if value < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}")
-    return value
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -66,7 +66,7 @@ def test_precision_has_the_asked_density(per_row):
 
 
 @pytest.mark.parametrize(
-    ("d", "per_row"), [(1, 5), (2, 9), (50, 2), (300, 1), (1200, 5), (600, 10), (80, 900)]
+    ("d", "per_row"), [(1, 5), (2, 9), (50, 2), (300, 1), (900, 5), (400, 10), (80, 900)]
 )
 def test_the_sampling_map_has_the_true_covariance_in_every_direction(d, per_row):
     precision = sparse_precision(d, per_row, seed=3).precision

@@ -1,0 +1,69 @@
+"""A problem and a claimed answer to it, cut into diagonal blocks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from glcf import _memory
+from glcf._checks import real_number
+from glcf._square import as_square
+from glcf._weights import Weights
+from glcf.theory._covariance import Covariance
+
+_PACK = 96  # small components share a block of about this size, to spare Python calls
+_DENSE_COPIES = 10  # of the largest block, at the peak
+
+
+class Claim:
+    """The validated arguments of `kkt_residual`, `objective` and `duality_gap`."""
+
+    def __init__(
+        self, cov: Any, alpha: float, precision: Any, weights: Any, penalize_diagonal: bool
+    ) -> None:
+        self.alpha = real_number(alpha, "alpha")
+        self.covariance = Covariance(cov, shift=self.alpha if penalize_diagonal else 0.0)
+        self.weights = None if weights is None else Weights(weights, self.covariance.source).values
+        matrix = as_square("precision", precision, self.covariance.d, finite=False)
+        self.precision = sp.csr_array(matrix + matrix.T) / 2
+        self.finite = bool(np.isfinite(matrix.data).all())
+
+    def penalty(self, rows: NDArray, cols: NDArray) -> NDArray[np.float64]:
+        """``alpha * weights``: zero on the diagonal, and infinite where the weight is."""
+        if self.weights is None:
+            return self.alpha * (rows != cols)
+        weights = np.where(rows == cols, 0, self.weights.matrix[rows, cols]).astype(np.float64)
+        return np.multiply(weights, self.alpha, out=weights, where=weights < np.inf)
+
+    def labels(self) -> NDArray:
+        """The component of each variable in the graph of the precision."""
+        return connected_components(self.precision, directed=False)[1]
+
+    def crossings(self, labels: NDArray) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
+        """Yield the pairs that have different labels and exceed their penalty, and by how much."""
+        for rows, cols, values in self.covariance.pieces():
+            excess = np.abs(values) - self.penalty(rows, cols)
+            found = (excess > 0) & (labels[rows] != labels[cols])
+            rows, cols = np.broadcast_arrays(rows, cols)
+            yield rows[found], cols[found], excess[found]
+
+    def blocks(self, labels: NDArray) -> Iterator[tuple[NDArray, NDArray[np.float64]]]:
+        """Yield the variables and the dense precision of blocks that split no label."""
+        order = np.argsort(labels, kind="stable")
+        permuted = self.precision[order][:, order]
+        start = previous = 0
+        sizes = np.bincount(labels)
+        _memory.require(
+            8 * _DENSE_COPIES * int(sizes.max()) ** 2,
+            f"the dense check of a component of {sizes.max()} variables",
+            "A Fit has its own kkt_residual, objective and duality_gap, which need less.",
+        )
+        stops = np.cumsum(sizes).tolist()
+        for stop in [*stops, len(labels) + _PACK]:  # the last stop flushes the last block
+            if stop - start > _PACK and previous > start:
+                yield order[start:previous], permuted[start:previous, start:previous].toarray()
+                start = previous
+            previous = stop
