@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from typing import Any
 
@@ -70,6 +71,28 @@ class Samples:
     def __repr__(self) -> str:
         n, d = self.shape
         return f"Samples({n} x {d}, standardize={self.standardize}, method={self.method!r})"
+
+    @property
+    def n_samples(self) -> int:
+        """The n that EBIC uses. With missing="pairwise" it is less than `_n_rows`."""
+        return self._n_rows
+
+    @property
+    def _n_rows(self) -> int:
+        """How many rows are left after dropping. `_take_rows` numbers these."""
+        return self._data.shape[0]
+
+    def _values(self) -> Any:
+        """The rows that are left, as an array or CSC matrix on this machine. Do not change it."""
+        return self._data
+
+    def _take_rows(self, rows: Any) -> Samples:
+        """These of the rows that are left, with the same options and names."""
+        taken = copy.copy(self)
+        taken._data = self._data[np.asarray(rows)]
+        taken.shape = taken._data.shape
+        _require_enough(*taken.shape)
+        return taken
 
     def _open(self, run: Run) -> Source:
         table = Table(self._data, not self.assume_centered, run.crew)
