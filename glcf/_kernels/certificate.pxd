@@ -34,9 +34,6 @@ cdef void adopt(Search* search, Iterate* candidate) noexcept nogil
 cdef Status propose(
     Search* search, Edges* edges, const double* diagonal, bint repair, double* residual
 ) noexcept nogil
+cdef bint is_certified(const Search* search, const Iterate* iterate) noexcept nogil
 cdef bint is_solved(const Search* search) noexcept nogil
 cdef bint is_exhausted(Search* search) noexcept nogil
-cdef void dual_point(
-    const Block* block, const double* inverse, double* out, Py_ssize_t stride
-) noexcept nogil
-cdef Status bound_gap_by_dual(const Block* block, Iterate* iterate, Team* team) noexcept nogil

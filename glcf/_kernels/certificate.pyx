@@ -11,11 +11,10 @@ from libc.string cimport memset
 
 from .block cimport covariance_of, penalty, radii_of, soft_threshold
 from .cholesky cimport Factor, Plan, factorize
-from .gauss_jordan cimport eliminate_dense
 from .graph cimport fill_sparse, take_sparse
 from .inverse cimport dense_inverse
-from .pool cimport pool_close, pool_open, pool_take, round_up, take_doubles, take_ints, zero_doubles
-from .simd cimport PANEL_WIDTH, loops
+from .pool cimport pool_close, pool_open, pool_take, take_doubles, take_ints, zero_doubles
+from .simd cimport loops
 from .status cimport INTERRUPTED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK
 from .team cimport team_for, team_interrupted, team_out_of_time
 
@@ -24,6 +23,7 @@ cdef enum:
     MAX_REPAIRS = 60
 
 cdef double CRUDE_DELTA_SUFFICES = 0.01
+cdef double NEGLIGIBLE_GAP = 1e-4  # above what such a delta gives
 cdef double REPAIR_FACTOR = 0.8
 
 
@@ -173,7 +173,27 @@ cdef Status evaluate(
     return status
 
 
+cdef void inherit_bound(Iterate* candidate, const Iterate* best) noexcept nogil:
+    """A lower bound on the optimum holds whichever iterate proved it."""
+    if isfinite(best.gap):
+        candidate.gap = min(
+            candidate.gap,
+            max(candidate.objective - best.objective + best.gap, 0)
+            + (candidate.rounding + best.rounding),
+        )
+
+
+cdef bint is_better(const Search* search, const Iterate* candidate) noexcept nogil:
+    cdef const Iterate* best = &search.best
+    if is_certified(search, candidate) != is_certified(search, best):
+        return is_certified(search, candidate)
+    if fabs(candidate.objective - best.objective) <= candidate.rounding:
+        return candidate.residual < best.residual
+    return candidate.objective < best.objective
+
+
 cdef void adopt(Search* search, Iterate* candidate) noexcept nogil:
+    inherit_bound(candidate, &search.best)
     pool_close(&search.best.pool)
     search.best = candidate[0]
 
@@ -186,7 +206,6 @@ cdef Status propose(
     With `repair`, shrink the edges for as long as it is not positive definite.
     """
     cdef Iterate candidate
-    cdef Iterate* best = &search.best
     cdef Py_ssize_t e, attempt
     cdef Status status = NOT_POSITIVE_DEFINITE
     residual[0] = INFINITY
@@ -199,69 +218,25 @@ cdef Status propose(
     if status != OK:
         return status
     residual[0] = candidate.residual
-    if (
-        candidate.objective < best.objective - candidate.rounding
-        or candidate.objective < best.objective + candidate.rounding
-        and candidate.residual < best.residual
-        or candidate.residual <= search.tol and isfinite(candidate.gap)
-    ):
+    inherit_bound(&candidate, &search.best)
+    if is_better(search, &candidate):
         adopt(search, &candidate)
     else:
         pool_close(&candidate.pool)
     return OK
 
 
+cdef bint is_certified(const Search* search, const Iterate* iterate) noexcept nogil:
+    """What `converged` promises."""
+    return iterate.residual <= search.tol and isfinite(iterate.gap)
+
+
 cdef bint is_solved(const Search* search) noexcept nogil:
-    return search.best.residual <= search.tol and isfinite(search.best.gap)
+    """Where Theta is huge, a small residual can go with a large gap: then the search goes on."""
+    return is_certified(search, &search.best) and (
+        search.best.gap <= max(NEGLIGIBLE_GAP, search.block.size * search.tol)
+    )
 
 
 cdef bint is_exhausted(Search* search) noexcept nogil:
     return search.iterations >= search.max_iter or team_out_of_time(search.team)
-
-
-cdef void dual_point(
-    const Block* block, const double* inverse, double* out, Py_ssize_t stride
-) noexcept nogil:
-    """Write S + t (V - S), for the largest t <= 1 that keeps it within alpha of S.
-
-    V is `inverse` scaled to unit diagonal, or I for NULL. The result is positive definite if S is
-    semidefinite and every pair is penalised; an unpenalised pair is just set to S_ij.
-    """
-    cdef Py_ssize_t p = block.size, i, j
-    cdef const double* s
-    cdef double* row
-    cdef double t = 1, scale
-    for i in range(p):  # the last row holds the scales until its own turn
-        out[(p - 1) * stride + i] = 1 / sqrt(inverse[i * block.stride + i]) if inverse else 1
-    for i in range(p):
-        s, row, scale = covariance_of(block, i), out + i * stride, out[(p - 1) * stride + i]
-        for j in range(p):
-            row[j] = (
-                inverse[i * block.stride + j] * scale * out[(p - 1) * stride + j] if inverse else 0
-            ) - s[j]
-        row[i] = 0
-        for j in range(p):
-            if t * fabs(row[j]) > penalty(block, i, j) > 0:
-                t = penalty(block, i, j) / fabs(row[j])
-    for i in range(p):
-        s, row = covariance_of(block, i), out + i * stride
-        for j in range(p):
-            row[j] = s[j] + (t * row[j] if penalty(block, i, j) > 0 else 0)
-
-
-cdef Status bound_gap_by_dual(const Block* block, Iterate* iterate, Team* team) noexcept nogil:
-    """Far from the optimum, a dual point W' gives the gap objective - (logdet W' + size)."""
-    cdef Py_ssize_t p = block.size, size = round_up(p, PANEL_WIDTH), stride = size + 8, i
-    cdef Pool pool = pool_open()
-    cdef double* dual = zero_doubles(&pool, size * stride)
-    cdef double log_det = 0
-    if pool.failed:
-        return NO_MEMORY
-    dual_point(block, iterate.inverse, dual, stride)
-    for i in range(size):  # less what rounding could hide a singular matrix behind
-        dual[i * stride + i] = 1 - 4 * p * DBL_EPSILON * (i < p)
-    cdef Status status = eliminate_dense(dual, size, stride, False, &log_det, team)
-    if status == OK:
-        iterate.gap = min(iterate.gap, max(iterate.objective - log_det - p, 0) + iterate.rounding)
-    pool_close(&pool)
-    return OK if status == NOT_POSITIVE_DEFINITE else status

@@ -2,4 +2,4 @@ from .certificate cimport Search
 from .status cimport Status
 
 
-cdef Status solve_by_coordinates(Search* search) noexcept nogil
+cdef Status solve_by_coordinates(Search* search, bint careful) noexcept nogil

@@ -2,14 +2,18 @@
 
 Sweeps are bound by memory traffic, so on a large block W is held in float32 for as long as that
 makes progress. The certificate is always float64.
+
+The shortcuts (float32, inexact lassos, unchecked starts and extrapolations) can cost W its
+definiteness where it is nearly singular. The sweeps then start again, carefully, without them.
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, isfinite
 
 from .anderson cimport Anderson, anderson_open, extrapolate, retreat
 from .block cimport Block
-from .certificate cimport dual_point, is_exhausted, is_solved, propose
+from .certificate cimport is_exhausted, is_solved, propose
+from .dual cimport TOWARDS_INVERSE, Dual, best_dual, check_definite, dual_point
 from .graph cimport Edges, Sparse, sort_edges, take_edges
 from .pool cimport Pool, pool_close, pool_open, pool_take, pool_zeros, take_doubles
 from .square cimport Square, get, put
@@ -19,11 +23,6 @@ from .sweep cimport Column, Sweeper, store_column, sweep, sweeper_close, sweeper
 cdef enum:
     FLOAT32_FROM = 300  # variables
     MAX_RETREATS = 4
-
-cdef enum Start:
-    BORDERED  # needs nothing, and is close for a sparse solution, but may break down
-    FROM_BEST  # the dual point of the best precision so far
-    SHRUNK  # S with its off-diagonal shrunk, which is safe for a semidefinite S
 
 
 cdef struct Stage:  # what depends on the precision of W
@@ -39,6 +38,7 @@ cdef struct Run:
     Search* search
     Sweeper sweeper
     Pool matrix_pool
+    bint careful
     double goal  # the change in W at which the precision is worth judging
 
 
@@ -86,20 +86,29 @@ cdef bint start_columns(Sweeper* sweeper, const Sparse* theta) noexcept nogil:
     return True
 
 
-cdef Status begin(Run* run, Start start, Py_ssize_t item_size) noexcept nogil:
+cdef Status begin(Run* run, Py_ssize_t item_size) noexcept nogil:
+    """Start from a dual point, or else by bordering, which needs nothing but may break down."""
     cdef Search* search = run.search
     cdef Sweeper* sweeper = &run.sweeper
-    cdef Status status = convert(run, item_size if start == BORDERED else sizeof(double))
+    cdef Dual kind = TOWARDS_INVERSE
+    cdef Status status = OK if search.best.inverse else NOT_POSITIVE_DEFINITE
+    cdef double log_det
+    cdef Py_ssize_t j
     sweeper.slack, sweeper.accuracy = ROUGH.least_change, 1e-3
+    if run.careful:
+        sweeper.slack = FINE.least_change
+        for j in range(search.block.size):
+            sweeper.columns[j].descent_failed = True
+        status = best_dual(search.block, &search.best, &kind, &log_det, search.team)
+    if status == NOT_POSITIVE_DEFINITE:
+        status = convert(run, item_size)
+        return sweep(sweeper, True) if status == OK else status
+    if status == OK:
+        status = convert(run, sizeof(double))
     if status != OK:
         return status
-    if start == BORDERED:
-        return sweep(sweeper, True)
-    dual_point(
-        search.block, search.best.inverse if start == FROM_BEST else NULL, <double*>sweeper.w.data,
-        sweeper.w.stride,
-    )
-    if start == FROM_BEST and not start_columns(sweeper, &search.best.precision):
+    dual_point(search.block, &search.best, kind, <double*>sweeper.w.data, sweeper.w.stride)
+    if search.best.inverse and not start_columns(sweeper, &search.best.precision):
         return NO_MEMORY
     return OK if item_size == sizeof(double) else convert(run, item_size)
 
@@ -158,6 +167,18 @@ cdef double expected_amplification(const Sweeper* sweeper) noexcept nogil:
     return 1 / least
 
 
+cdef Status leap(Run* run, Anderson* anderson) noexcept nogil:
+    """Extrapolate; with care, only to a positive-definite W."""
+    cdef Status status = OK
+    extrapolate(anderson)
+    if run.careful and anderson.remembered > 1:
+        status = check_definite(run.search.block, <double*>run.sweeper.w.data, run.search.team)
+    if status == NOT_POSITIVE_DEFINITE:
+        retreat(anderson)
+        return OK
+    return status
+
+
 cdef Status accelerate(Run* run, Anderson* anderson, Stage stage) noexcept nogil:
     """Sweep until solved (OK), out of iterations or time, or unable to go on in this precision."""
     cdef Search* search = run.search
@@ -183,15 +204,21 @@ cdef Status accelerate(Run* run, Anderson* anderson, Stage stage) noexcept nogil
             return LIMIT_REACHED if status == OK and not is_solved(search) else status
         if sweeper.change <= goal:
             status = judge(run, False, &residual)
+            if status == NOT_POSITIVE_DEFINITE and run.careful:
+                status = OK  # W is sound, but the columns do not agree on Theta yet
             if status != OK or is_solved(search):
                 return status
-            run.goal = sweeper.change * min(0.5, 0.5 * search.tol / residual)
+            run.goal = sweeper.change * (
+                0.5 * search.tol / residual if search.tol < residual and isfinite(residual) else 0.1
+            )
         if sweeper.change <= stage.least_change or idle > stage.patience:
             return STALLED
         sweeper.slack = max(stage.least_change / 8, min(1e-3 * sweeper.change, sweeper.slack))
         sweeper.accuracy = max(stage.least_change / 8, 1e-2 * min(sweeper.change, 0.1))
         if retreats < MAX_RETREATS:
-            extrapolate(anderson)
+            status = leap(run, anderson)
+            if status != OK:
+                return status
         else:
             anderson.remembered = 0
 
@@ -207,13 +234,14 @@ cdef Status iterate(Run* run) noexcept nogil:
     return status
 
 
-cdef Status attempt(Search* search, Start start, Py_ssize_t item_size) noexcept nogil:
+cdef Status attempt(Search* search, bint careful, Py_ssize_t item_size) noexcept nogil:
     cdef Run run
     cdef double residual
     run.search, run.matrix_pool, run.goal, run.sweeper.w.data = search, pool_open(), 0, NULL
+    run.careful = careful
     cdef Status status = sweeper_open(&run.sweeper, search.block, search.team)
     if status == OK:
-        status = begin(&run, start, item_size)
+        status = begin(&run, item_size)
     if status == OK:
         status = iterate(&run)
     if status == STALLED and item_size == sizeof(float):
@@ -229,16 +257,12 @@ cdef Status attempt(Search* search, Start start, Py_ssize_t item_size) noexcept 
     return status
 
 
-cdef Status solve_by_coordinates(Search* search) noexcept nogil:
+cdef Status solve_by_coordinates(Search* search, bint careful) noexcept nogil:
     """STALLED also where no positive-definite W was found to start from."""
-    cdef Py_ssize_t first_size = sizeof(double)
-    if search.block.size >= FLOAT32_FROM:
-        first_size = sizeof(float)
-    cdef Start first = FROM_BEST if search.best.inverse else BORDERED
-    cdef Status status = attempt(search, first, first_size)
-    if status == NOT_POSITIVE_DEFINITE and first == BORDERED:
-        first = SHRUNK
-        status = attempt(search, first, first_size)
-    if status == NOT_POSITIVE_DEFINITE and first_size == sizeof(float):
-        status = attempt(search, first, sizeof(double))
+    cdef bint is_large = search.block.size >= FLOAT32_FROM
+    cdef Status status = NOT_POSITIVE_DEFINITE
+    if not careful:
+        status = attempt(search, False, sizeof(float) if is_large else sizeof(double))
+    if status == NOT_POSITIVE_DEFINITE and not (search.iterations and is_exhausted(search)):
+        status = attempt(search, True, sizeof(double))
     return STALLED if status == NOT_POSITIVE_DEFINITE else status

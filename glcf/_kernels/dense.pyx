@@ -4,8 +4,9 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, isinf, log, sqrt
 
 from .block cimport Block, covariance_of, penalty, soft_threshold
-from .certificate cimport Search, bound_gap_by_dual, is_solved, no_iterate, propose
+from .certificate cimport Search, is_certified, is_exhausted, is_solved, no_iterate, propose
 from .coordinate cimport solve_by_coordinates
+from .dual cimport bound_gap_by_dual
 from .formula cimport fill_formula, fill_normalised_residue
 from .gauss_jordan cimport eliminate_dense
 from .graph cimport Sparse, take_edges, take_sparse
@@ -20,9 +21,11 @@ from .status cimport (
     OK,
     STALLED,
 )
+from .unbounded cimport check_bounded
 
 cdef enum:
     MAX_TURNS = 6  # of the two fallbacks
+    OVERRUNS_PER_TURN = 2  # so Newton is given longer each time that the sweeps have stalled
 
 
 cdef Block normalise(Problem* problem, double* scales, double* factors) noexcept nogil:
@@ -73,7 +76,11 @@ cdef Status propose_start(Search* search, Problem* problem, const double* scales
             add_edge(&edges, i, j, given.values[e] / (scales[i] * scales[j]))
     for i in range(problem.size):
         problem.start_diagonal[i] /= scales[i] * scales[i]
-    return propose(search, &edges, problem.start_diagonal, True, &residual)
+    cdef Status status = propose(search, &edges, problem.start_diagonal, True, &residual)
+    if search.best.objective > problem.size and not is_solved(search):  # the identity is better
+        pool_close(&search.best.pool)
+        search.best = no_iterate()
+    return status
 
 
 cdef Status propose_formula(Search* search, bint repair) noexcept nogil:
@@ -162,14 +169,16 @@ cdef Status take_turns(Search* search, Method* method) noexcept nogil:
         if turn:
             method[0] = NEWTON if method[0] == COORDINATE else COORDINATE
         if method[0] == COORDINATE:
-            status = solve_by_coordinates(search)
-            lacks_start = turn == 0 and search.iterations == began
+            status = solve_by_coordinates(search, turn > 0)
+            lacks_start = turn == 0 and not search.best.inverse or search.iterations == began == 0
         else:
             status = OK
             if search.best.objective > search.block.size:
                 status = propose_formula(search, False)
             if status == OK:
-                status = solve_by_newton(search, lacks_start)
+                status = solve_by_newton(search, 0 if lacks_start else OVERRUNS_PER_TURN << turn)
+        if status == STALLED and is_exhausted(search):
+            return LIMIT_REACHED
         fruitless += 1
         if search.best.residual < residual / 2 or search.best.objective < objective - 1e-6:
             fruitless = 0
@@ -193,9 +202,11 @@ cdef Status conclude(Search* search, Status status) noexcept nogil:
     cdef Status step = OK
     if not is_solved(search) and search.best.objective > search.block.size:
         step = propose_formula(search, False)
-    if step == OK and not isfinite(search.best.gap):
+    if step == OK and not is_solved(search):
         step = bound_gap_by_dual(search.block, &search.best, search.team)
-    if step != OK or is_solved(search):
+    if step == OK:
+        step = check_bounded(search.block, &search.best)
+    if step != OK or is_certified(search, &search.best):
         return step
     return LIMIT_REACHED if status == LIMIT_REACHED or search.max_iter == 0 else STALLED
 

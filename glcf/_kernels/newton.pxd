@@ -2,4 +2,4 @@ from .certificate cimport Search
 from .status cimport Status
 
 
-cdef Status solve_by_newton(Search* search, bint until_feasible) noexcept nogil
+cdef Status solve_by_newton(Search* search, Py_ssize_t allowance) noexcept nogil

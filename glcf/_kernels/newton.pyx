@@ -2,23 +2,22 @@
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from .certificate cimport Iterate, adopt, bound_gap_by_dual, evaluate, is_exhausted, is_solved
+from .certificate cimport Iterate, adopt, evaluate, is_certified, is_exhausted, is_solved
+from .dual cimport bound_gap_by_dual
 from .graph cimport Edges, take_edges
 from .newton_model cimport Model, model_open
 from .newton_step cimport minimise_model
 from .pool cimport pool_close, take_doubles
-from .status cimport LIMIT_REACHED, NO_MEMORY, NO_SOLUTION, NOT_POSITIVE_DEFINITE, OK, STALLED
+from .status cimport LIMIT_REACHED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK, STALLED
+from .unbounded cimport check_bounded
 
 cdef enum:
     MAX_HALVINGS = 40
     PATIENCE = 8  # steps in which the residual must halve, or the objective keep falling
+    MAX_OVERRUNS = 30  # of the budget for a model, while no other fallback could take over
 
 cdef double ARMIJO = 1e-4
 cdef double REAL_DECREASE = 1e-2
-
-# Any feasible W has tr(W Theta) <= tr(S Theta) + penalty. So once that falls below this share of
-# tr(Theta), every feasible W is indefinite or singular to working precision.
-cdef double SINGULAR = 1e-13
 
 
 cdef void blend(
@@ -57,6 +56,8 @@ cdef Status search_line(Search* search, Model* model, const double* x) noexcept 
         status = evaluate(search.block, &edges, diagonal, &trial, search.team)
         if status == OK:
             allowed = search.best.objective + ARMIJO * length * slope
+            if is_certified(search, &search.best) and trial.residual > search.tol:
+                allowed = -INFINITY  # a smaller gap is not worth the certificate
             if trial.objective <= allowed or (
                 trial.objective <= allowed + trial.rounding
                 and trial.residual < search.best.residual
@@ -70,44 +71,49 @@ cdef Status search_line(Search* search, Model* model, const double* x) noexcept 
     return STALLED
 
 
-cdef Status take_step(Search* search) noexcept nogil:
+cdef Status take_step(Search* search, Py_ssize_t* overruns) noexcept nogil:
     cdef Model model
     cdef Status status = model_open(&model, search.block, &search.best, search.team)
     cdef double* x = take_doubles(&model.pool, model.count if status == OK else 0)
     cdef double residual = search.best.residual
     # Superlinear convergence, but no more accuracy than the last step needs.
-    cdef double accuracy = min(0.2, max(sqrt(residual), 0.02 * search.tol / residual))
+    cdef double enough = 0.02 * search.tol / residual if residual > search.tol else 0.01
+    cdef double accuracy = min(0.2, max(sqrt(residual), enough))
     status = NO_MEMORY if model.pool.failed else minimise_model(&model, accuracy, x)
+    if status == LIMIT_REACHED:
+        status, overruns[0] = OK, overruns[0] + 1
     if status == OK:
         status = search_line(search, &model, x)
     pool_close(&model.pool)
     return status
 
 
-cdef Status solve_by_newton(Search* search, bint until_feasible) noexcept nogil:
+cdef Status solve_by_newton(Search* search, Py_ssize_t allowance) noexcept nogil:
     """Go on from the best precision so far, which must exist.
 
-    With `until_feasible`, give way (STALLED) once it yields a W for coordinate descent to start at.
+    Give way (STALLED) once there is a W for coordinate descent to start at, and `allowance` models
+    have overrun their budget.
     """
     cdef Iterate* best = &search.best
     cdef double mark = INFINITY, before
-    cdef Py_ssize_t idle = 0
+    cdef Py_ssize_t idle = 0, overruns = 0
     cdef Status status
     while not is_solved(search):
-        if best.linear <= SINGULAR * best.trace and not isfinite(best.gap):
-            return NO_SOLUTION
+        status = check_bounded(search.block, best)
+        if status != OK:
+            return status
         if is_exhausted(search):
             return LIMIT_REACHED
-        if idle > PATIENCE:
+        if idle > PATIENCE or overruns >= MAX_OVERRUNS:
             return STALLED
         before = best.objective
-        status = take_step(search)
+        status = take_step(search, &overruns)
         search.iterations += 1
         if status == OK and not isfinite(best.gap):
             status = bound_gap_by_dual(search.block, best, search.team)
         if status != OK:
             return status
-        if until_feasible and isfinite(best.gap) and not is_solved(search):
+        if overruns >= allowance and isfinite(best.gap) and not is_solved(search):
             return STALLED
         idle += 1
         if best.residual < mark / 2 or best.objective < before - REAL_DECREASE:

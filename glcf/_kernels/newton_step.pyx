@@ -11,7 +11,7 @@ from .block cimport soft_threshold
 from .newton_model cimport descend, sandwich
 from .pool cimport Pool, pool_close, pool_open, zero_doubles
 from .simd cimport loops
-from .status cimport INTERRUPTED, NO_MEMORY, OK
+from .status cimport INTERRUPTED, LIMIT_REACHED, NO_MEMORY, OK
 from .team cimport team_interrupted, team_out_of_time
 
 cdef enum:
@@ -19,9 +19,11 @@ cdef enum:
     DESCENT_PASSES = 3
     MAX_FACES = 12  # in a round
     MAX_HALVINGS = 12
-    LEAST_CG_STEPS = 40
+    LEAST_CG_STEPS = 200  # in the budget for a model
+    MOST_CG_STEPS = 3000
+    SHARES = 4  # one face may take this fraction of the budget
 
-cdef double CG_BUDGET = 2e9  # multiply-adds, within which a solve may take more than the least steps
+cdef double CG_BUDGET = 2e8  # multiply-adds, which buy a small model more than the least steps
 
 
 cdef struct Work:
@@ -34,6 +36,8 @@ cdef struct Work:
     double* preconditioned
     double* direction
     double* image
+    Py_ssize_t budget  # of conjugate-gradient steps
+    Py_ssize_t spent
 
 
 cdef double value_at(Work* work, const double* x) noexcept nogil:
@@ -69,11 +73,11 @@ cdef void solve_face(Work* work, double goal) noexcept nogil:
     """Move `trial` to the minimum on the face, ignoring its boundary; `slope` is its own."""
     cdef Model* model = work.model
     cdef Py_ssize_t n = model.count, k, _
-    cdef Py_ssize_t most = <Py_ssize_t>min(CG_BUDGET / (3.0 * n * model.block.size), 4.0 * n)
     cdef double norm = 0, last, length
     for k in range(n):
         work.residual[k] = -(work.slope[k] + work.signs[k] * model.radii[k]) * fabs(work.signs[k])
-    for _ in range(max(most, <Py_ssize_t>LEAST_CG_STEPS)):
+    for _ in range(min(work.budget // SHARES, 4 * n)):
+        work.spent += 1
         sandwich(model, model.precision, work.residual, work.signs, work.preconditioned)
         last, norm = norm, loops().dot(work.residual, work.preconditioned, n)
         if not norm > goal or team_interrupted(model.team) or team_out_of_time(model.team):
@@ -118,7 +122,7 @@ cdef void improve_on_face(Work* work, double* x, double value, double goal) noex
             memcpy(work.first_trial, work.trial, n * sizeof(double))
         clipped = clip(work)
         reached = value_at(work, work.trial)
-        if not clipped:
+        if not clipped or work.spent >= work.budget:
             break
     for halving in range(MAX_HALVINGS):  # shrinking the face overshot: search along the first step
         if reached < value:
@@ -132,13 +136,19 @@ cdef void improve_on_face(Work* work, double* x, double value, double goal) noex
 
 
 cdef Status minimise_model(Model* model, double accuracy, double* x) noexcept nogil:
-    """Find an x whose subgradient is `accuracy` times that at Theta, or the best within bounds."""
+    """Find an x whose subgradient is `accuracy` times that at Theta.
+
+    LIMIT_REACHED leaves the best x that was found within the budget.
+    """
     cdef Py_ssize_t n = model.count, _
+    cdef double affordable = min(CG_BUDGET / (3.0 * n * model.block.size), MOST_CG_STEPS)
+    cdef Status status = LIMIT_REACHED
     cdef Pool pool = pool_open()
     cdef Work work = Work(
         model, zero_doubles(&pool, n), zero_doubles(&pool, n), zero_doubles(&pool, n),
         zero_doubles(&pool, n), zero_doubles(&pool, n), zero_doubles(&pool, n),
         zero_doubles(&pool, n), zero_doubles(&pool, n),
+        <Py_ssize_t>max(affordable, LEAST_CG_STEPS), 0,
     )
     cdef double goal, value
     if not pool.failed:
@@ -147,12 +157,15 @@ cdef Status minimise_model(Model* model, double accuracy, double* x) noexcept no
         for _ in range(MAX_ROUNDS):
             descend(model, x, work.direction, DESCENT_PASSES)
             value = value_at(&work, x)
+            if squared_error(&work, x, work.slope) <= goal:
+                status = OK
+                break
             if (
-                squared_error(&work, x, work.slope) <= goal
+                work.spent >= work.budget
                 or team_interrupted(model.team)
                 or team_out_of_time(model.team)
             ):
                 break
             improve_on_face(&work, x, value, goal / 4)
     pool_close(&pool)
-    return NO_MEMORY if pool.failed else INTERRUPTED if team_interrupted(model.team) else OK
+    return NO_MEMORY if pool.failed else INTERRUPTED if team_interrupted(model.team) else status
