@@ -63,6 +63,11 @@ def fits(n_bytes: float) -> bool:
     return n_bytes < NEGLIGIBLE_BYTES or n_bytes <= available_bytes()
 
 
+def affordable(n_bytes: float) -> float:
+    """As much of this as there is."""
+    return n_bytes if n_bytes < NEGLIGIBLE_BYTES else min(n_bytes, available_bytes())
+
+
 def in_gib(n_bytes: float) -> str:
     return f"{n_bytes / 2**30:.3g} GiB"
 

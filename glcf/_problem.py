@@ -66,7 +66,8 @@ class Problem:
     @cached_property
     def band(self) -> Screen:
         """A screen that also lists the entries just below alpha, unless ties prevent it."""
-        if self.source.screening_is_dear or self.screen.floor < 0.95 * self.alpha:
+        deep_enough = 0.99 if self.source.screening_is_dear else 0.95
+        if self.screen.floor <= deep_enough * self.alpha:
             return self.screen
         return self.screener.above(self.alpha, True, self.residue.size)
 

@@ -45,9 +45,8 @@ class Screener:
 
     def above(self, alpha: float, band: bool, n_edges: int = 0) -> Screen:
         """The entries above alpha, and with `band` some below it."""
-        if self.source.screening_is_dear and self.limit < self.n_pairs:
-            magnitudes = self._pilot()
-            n_edges = round(np.mean(magnitudes > alpha) * self.n_pairs)
+        if self.source.screening_is_dear and not n_edges and self.n_pairs:
+            n_edges = round(np.mean(self._pilot() > alpha) * self.n_pairs)
             if n_edges > 1.5 * self.limit:
                 raise self._too_many(f"alpha={alpha:.6g} keeps about {n_edges:.3g} edges")
         floor = _BAND_DEPTH * alpha if band else alpha

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
 from glcf._errors import ConvergenceWarning, no_solution
 from glcf._formula import apply_formula
-from glcf._kernels.arrays import EdgeList
+from glcf._kernels.arrays import EdgeList, Offsets
 from glcf._kernels.graph import sort_in_place, symmetric_csr
 from glcf._problem import Problem
 from glcf._results import Fit
-from glcf._solvers.base import Precision, Settings
+from glcf._solvers.base import Part, Precision, Settings
 from glcf._solvers.dense import solve_dense
+from glcf._solvers.sparse import solve_sparse
 from glcf._solvers.trees import certify_trees
 
 
@@ -26,7 +28,7 @@ def solve(problem: Problem, settings: Settings, start: Precision | None = None) 
     edges = [tree_edges.take(solved[problem.labels[tree_edges.rows]])]
     rest = np.flatnonzero(~solved)
     with problem.run.stage("solving", int(problem.sizes[rest].sum()), "variable"):
-        for groups, precision, own_outcomes in solve_dense(problem, rest, settings, start):
+        for groups, precision, own_outcomes in _fall_back(problem, rest, settings, start):
             for label in groups.labels[own_outcomes["unbounded"] != 0][:1]:
                 members = np.flatnonzero(problem.labels == label)
                 raise no_solution(members, problem.source.names, problem.alpha)
@@ -36,6 +38,15 @@ def solve(problem: Problem, settings: Settings, start: Precision | None = None) 
     sort_in_place(problem.d, joined, problem.run.crew)
     matrix = symmetric_csr(joined, diagonal, problem.run.crew).to_scipy()
     return Fit(problem, matrix, outcomes, settings.tol)
+
+
+def _fall_back(
+    problem: Problem, labels: Offsets, settings: Settings, start: Precision | None
+) -> Iterator[Part]:
+    for part in solve_sparse(problem, labels, settings, start):
+        labels = labels[labels != part.groups.labels[0]]
+        yield part
+    yield from solve_dense(problem, labels, settings, start)
 
 
 def warn_unconverged(fit: Fit, settings: Settings, stacklevel: int) -> None:

@@ -64,6 +64,19 @@ class EdgeList(NamedTuple):
         return EdgeList(numbers[self.rows], numbers[self.cols], self.values)
 
 
+class Pairs(NamedTuple):
+    """The places of sorted edges, by rows."""
+
+    starts: Offsets
+    cols: Indices
+
+    @classmethod
+    def of(cls, edges: EdgeList, size: int) -> Pairs:
+        starts = np.zeros(size + 1, np.intp)
+        np.cumsum(np.bincount(edges.rows, minlength=size), out=starts[1:])
+        return cls(starts, edges.cols)
+
+
 class Columns(NamedTuple):
     """z = (samples - means) * factors, whose whole columns have unit length or are zero."""
 

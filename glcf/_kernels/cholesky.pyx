@@ -26,6 +26,8 @@ from .status cimport INTERRUPTED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK, TOO_MANY
 from .team cimport team_interrupted
 from .views cimport ints
 
+import numpy as np
+
 
 cdef struct Work:
     const Sparse* matrix
@@ -211,6 +213,19 @@ cdef class Cholesky:
     @property
     def log_det(self):
         return self.factor.log_det
+
+    @property
+    def order(self):
+        return np.array(<int[:self.factor.size]>self.factor.order)
+
+    @property
+    def core_size(self):
+        return self.factor.size - self.factor.head
+
+    @property
+    def head_counts(self):
+        """The entries in each sparse column of L."""
+        return np.diff(<Py_ssize_t[:self.factor.head + 1]>self.factor.starts)
 
     cdef const Factor* with_inverse(self) except NULL:
         if not self.inverted:

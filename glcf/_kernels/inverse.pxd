@@ -2,7 +2,8 @@ from .cholesky cimport Factor
 from .status cimport Status
 from .team cimport Team
 
-ctypedef void (*RowVisitor)(void* context, int i, const double* row, int thread) noexcept nogil
+# The visitor may overwrite the row.
+ctypedef void (*RowVisitor)(void* context, int i, double* row, int thread) noexcept nogil
 
 
 cdef Status visit_inverse(

@@ -1,16 +1,16 @@
 """The rows of an inverse from its factor, PANEL_WIDTH at a time, in O(size) memory."""
 
-from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from .cholesky cimport Cholesky
 from .crew cimport Crew
 from .pool cimport Pool, ceil_div, padded_stride, pool_close, pool_open, pool_take, take_doubles
-from .shortlist cimport Selector, Shortlist, offer
+from .shortlist cimport Selector
 from .simd cimport PANEL_WIDTH, loops
 from .status cimport INTERRUPTED, NO_MEMORY, OK
+from .survey cimport Pairs, Survey, survey_row
 from .team cimport team_for, team_interrupted
-from .views cimport doubles
+from .views cimport doubles, ints, offsets
 
 import numpy as np
 
@@ -128,7 +128,7 @@ cdef struct Destination:
     Py_ssize_t stride
 
 
-cdef void store_row(void* context, int i, const double* row, int _thread) noexcept nogil:
+cdef void store_row(void* context, int i, double* row, int _thread) noexcept nogil:
     cdef Destination* out = <Destination*>context
     memcpy(out.data + i * out.stride, row, out.size * sizeof(double))
     memset(out.data + i * out.stride + out.size, 0, (out.stride - out.size) * sizeof(double))
@@ -142,18 +142,8 @@ cdef Status dense_inverse(
     return visit_inverse(factor, store_row, &destination, team)
 
 
-cdef struct Sieve:
-    Shortlist* lists
-    const double* cutoffs
-    Py_ssize_t size
-
-
-cdef void sieve_row(void* context, int i, const double* row, int thread) noexcept nogil:
-    cdef Sieve* sieve = <Sieve*>context
-    cdef Py_ssize_t j
-    for j in range(i + 1, sieve.size):
-        if fabs(row[j]) > sieve.cutoffs[i]:
-            offer(&sieve.lists[thread], i, j, row[j])
+cdef void survey_dense_row(void* context, int i, double* row, int thread) noexcept nogil:
+    survey_row(<Survey*>context, i, row, NULL, (<Survey*>context).size, thread)
 
 
 def inverse(Cholesky cholesky, Crew crew):
@@ -167,11 +157,16 @@ def inverse(Cholesky cholesky, Crew crew):
     return result
 
 
-def offer_large_entries(Cholesky cholesky, cutoffs, Selector selector, Crew crew):
-    """Offer the entries (i, j > i) of the inverse that exceed cutoffs[i] in magnitude."""
+def survey_inverse(Cholesky cholesky, known, cutoffs, Selector selector, Crew crew):
+    """The inverse on the `known` pairs; see `Survey`."""
     cdef const Factor* factor = cholesky.with_inverse()
-    cdef Sieve sieve = Sieve(selector.for_team(&crew.team), doubles(cutoffs), factor.size)
+    result = np.empty(len(known.cols))
+    cdef Survey survey = Survey(
+        factor.size, Pairs(offsets(known.starts), ints(known.cols)), doubles(result),
+        doubles(cutoffs), selector.for_team(&crew.team),
+    )
     cdef Status status
     with nogil:
-        status = visit_inverse(factor, sieve_row, &sieve, &crew.team)
+        status = visit_inverse(factor, survey_dense_row, &survey, &crew.team)
     crew.check(status)
+    return result

@@ -1,0 +1,102 @@
+"""The sparse fallback's loop: descend, widen the working set, and certify."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from glcf._kernels.arrays import Floats
+from glcf._solvers.base import Settings
+from glcf._solvers.sparse.audit import Auditor
+from glcf._solvers.sparse.component import Component, PairSet
+from glcf._solvers.sparse.inverses import Inverter, TooCostly, infinity_norm
+from glcf._solvers.sparse.quasi_newton import Descent
+
+_FIRST_ACCURACY = 2e-3
+# W is asked for to this share of the last residual, and in the end to this share of tol.
+_SHARE_OF_RESIDUAL, _SHARE_OF_TOL = 0.05, 0.6
+_LEAST_ACCURACY = 1e-12
+# Before the end, violators are looked for once the residual is this low, and every so many steps.
+_FIRST_AUDIT_BELOW, _STEPS_BETWEEN_AUDITS, _EARLY_MARGIN = 1e-3, 20, 3e-3
+_PATIENCE = 60  # steps in which the residual must halve
+_SHRINK, _MAX_SHRINKS = 0.7, 200
+
+
+class Certificate(NamedTuple):
+    residual: float
+    gap: float
+
+
+class Minimiser:
+    """Raises TooCostly where the inverter does."""
+
+    def __init__(
+        self, component: Component, inverter: Inverter, working: PairSet, theta: Floats
+    ) -> None:
+        """Starts from `theta`, with its edges shrunk until it is positive definite."""
+        self.component, self.iterations, self.stalled = component, 0, False
+        self._accuracy, theta = _FIRST_ACCURACY, theta.copy()
+        for _ in range(_MAX_SHRINKS):
+            inverse = inverter.invert(working, theta, self._accuracy)
+            if inverse is not None:
+                break
+            theta[working.size :] *= _SHRINK
+        else:
+            raise TooCostly
+        self.descent = Descent(component, inverter, working, theta, inverse)
+        self._auditor = Auditor(component, self.descent)
+        self._least_slack = float(component.unlisted_slack.min())
+
+    def run(self, settings: Settings) -> Certificate:
+        descent, run = self.descent, self.component.problem.run
+        # The survey's error is about the square root of the accuracy, and must be within the slack.
+        final = max(min(_SHARE_OF_TOL * settings.tol, self._least_slack**2 / 16), _LEAST_ACCURACY)
+        audit_below, mark, marked = _FIRST_AUDIT_BELOW, math.inf, 0
+        while self.iterations < settings.max_iter and not run.out_of_time:
+            if descent.residual <= max(settings.tol - final, settings.tol / 4):
+                if self._accuracy > final:
+                    self._invert_to(final)
+                    continue
+                certificate = self._certify()
+                if certificate.residual <= settings.tol and certificate.gap < math.inf:
+                    return certificate
+                final /= 2
+                if final < _LEAST_ACCURACY:
+                    self.stalled = True
+                    return certificate
+                if descent.residual <= settings.tol / 4 and certificate.residual > settings.tol:
+                    continue
+            elif (
+                descent.residual < audit_below or (self.iterations + 1) % _STEPS_BETWEEN_AUDITS == 0
+            ):
+                self._auditor.widen(min(_EARLY_MARGIN, self._least_slack / 3))
+                audit_below = 0 if descent.residual < audit_below else audit_below
+            if descent.residual < mark / 2:
+                mark, marked = descent.residual, self.iterations
+            self._accuracy = min(self._accuracy, max(_SHARE_OF_RESIDUAL * descent.residual, final))
+            hopeless = self.iterations > marked + _PATIENCE or descent.linear_part() <= 0
+            self.stalled = hopeless or not descent.step(self._accuracy)
+            if self.stalled:
+                break
+            self.iterations += 1
+            run.advance(0)
+        self._invert_to(max(final, min(self._accuracy, self._least_slack**2 / 16)))
+        return self._certify()
+
+    def _invert_to(self, accuracy: float) -> None:
+        self._accuracy = accuracy
+        self.descent.reinvert(accuracy)
+
+    def _certify(self) -> Certificate:
+        """As in the dense certificate, with delta <= |Theta|_inf |E|_F."""
+        descent = self.descent
+        error, survey_error = descent.inverse.error_bounds()
+        self._auditor.widen(min(survey_error, self._least_slack))
+        unproved = max(survey_error - self._least_slack, 0)
+        bounds = np.abs(descent.violation) + error
+        norm = math.sqrt(descent.inner(bounds, bounds)) + unproved * self.component.size
+        delta = norm * infinity_norm(self.component.matrix(descent.working, descent.theta))
+        gap = delta**2 / (2 * (1 - delta)) if delta < 0.9 else math.inf
+        return Certificate(max(descent.residual + error, unproved), gap)
