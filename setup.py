@@ -5,6 +5,7 @@ from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("glcf/_kernels")
 CHECKED = os.environ.get("GLCF_CHECKED") == "1"
@@ -34,24 +35,36 @@ def kernel(pyx: Path) -> Extension:
     return extension(".".join(stem.parts), [pyx, *sorted(stem.glob("*.c"))])
 
 
+class BuildKernels(build_ext):
+    """Runs Cython only when compiling, not for the metadata or the sdist."""
+
+    def run(self) -> None:
+        translated = cythonize(
+            self.extensions,
+            build_dir=BUILD,
+            nthreads=os.cpu_count(),
+            shared_utility_qualified_name=SHARED_MODULE,
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": CHECKED,
+                "initializedcheck": CHECKED,
+                "wraparound": False,
+                "cdivision": True,
+                "auto_pickle": False,
+            },
+        )
+        by_name = {module.name: module for module in translated}
+        for module in self.extensions:
+            vars(module).update(vars(by_name[module.name]))
+        super().run()
+
+
 setup(
-    ext_modules=cythonize(
-        [
-            *(kernel(pyx) for pyx in sorted(Path("glcf").rglob("*.pyx"))),
-            extension(SHARED_MODULE, [KERNELS / "_cyutility.c"]),
-        ],
-        build_dir=BUILD,
-        nthreads=os.cpu_count(),
-        shared_utility_qualified_name=SHARED_MODULE,
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    ),
+    ext_modules=[
+        *(kernel(pyx) for pyx in sorted(Path("glcf").rglob("*.pyx"))),
+        extension(SHARED_MODULE, [KERNELS / "_cyutility.c"]),
+    ],
+    cmdclass={"build_ext": BuildKernels},
     options={
         "build": {"build_base": BUILD},
         "build_ext": {"parallel": os.cpu_count()},

@@ -1,0 +1,105 @@
+# Each target sets up all that it needs, and runs against a wheel built from the sdist.
+# docs/development.md describes them.
+
+PYTHON ?= python3
+# A flavour is one build of the wheel, with a virtual environment of its own.
+FLAVOUR ?= release
+VENV := $(if $(filter release,$(FLAVOUR)),.venv,.venv-$(FLAVOUR))
+BIN := $(CURDIR)/$(VENV)/bin
+STAGE := build/wheel-$(FLAVOUR)
+INSTALL := -m pip install --quiet --disable-pip-version-check
+WHEEL = $$(echo $(STAGE)/dist/*.whl)
+
+# Folders are listed too, so that deleting a file counts as a change.
+SOURCES := pyproject.toml setup.py MANIFEST.in \
+	$(shell find glcf -name __pycache__ -prune -o ! -name '*.so' -print)
+# The tests that other Python, NumPy and SciPy versions get.
+CORE_TESTS := test_scan.py test_kernels.py test_closed_form.py test_fallbacks.py test_options.py \
+	test_results.py test_datasets.py test_metrics.py
+
+# It could put the checkout ahead of the installed package.
+unexport PYTHONPATH
+
+ifeq ($(FLAVOUR),checked)
+export GLCF_CHECKED := 1
+# Python itself is not instrumented, so the runtime has to be loaded first. It wraps C++ exceptions,
+# hence libstdc++. CPython frees little at exit, which would drown a leak report.
+TEST_ENV := LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1
+# A sanitizer ends the process, and pytest's usual capture would take the report with it.
+TEST_FLAGS := --capture=sys
+endif
+
+.PHONY: demo test test-checked test-oldest test-3.13 test-core lint bench peers clean
+.PRECIOUS: $(VENV)/extra-%
+
+demo: $(VENV)/extra-sklearn
+	$(BIN)/python examples/demo.py
+
+# From tests/, so that no Python started by a test finds the checkout's glcf/ in its directory.
+test: $(VENV)/extra-test
+	cd tests && $(TEST_ENV) $(BIN)/pytest $(TEST_FLAGS) $(ARGS)
+
+test-checked:
+	$(MAKE) test FLAVOUR=checked
+
+test-oldest: $(VENV)/installed
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip uninstall --quiet --yes glcf
+	.venv-oldest/bin/python $(INSTALL) pytest $(WHEEL) \
+		$$(sed -n 's/^dependencies = //p' pyproject.toml | tr -d '[]",' | tr '>' '=')
+	cd tests && ../.venv-oldest/bin/pytest $(CORE_TESTS) $(ARGS)
+
+# pyenv needs the variable to find that version; nothing else reads it.
+test-3.13:
+	PYENV_VERSION=3.13 $(MAKE) test-core FLAVOUR=3.13 PYTHON=python3.13
+
+test-core: $(VENV)/installed
+	$(BIN)/python $(INSTALL) pytest $(WHEEL)
+	cd tests && $(BIN)/pytest $(CORE_TESTS) $(ARGS)
+
+lint: $(VENV)/extra-test $(VENV)/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $$(find glcf -name '*.pyx' -o -name '*.pxd')
+	$(BIN)/mypy
+
+bench: $(VENV)/extra-test $(VENV)/extra-bench
+	$(BIN)/asv machine --yes > /dev/null
+	$(BIN)/asv run --python=same --show-stderr $(ARGS)
+
+peers: $(VENV)/extra-peers
+	$(BIN)/python benchmarks/peers.py $(ARGS)
+
+clean:
+	rm -rf .venv .venv-* .asv build dist glcf.egg-info
+	find glcf -name '*.so' -delete
+
+$(VENV)/tools: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or \
+		sys.exit("glcf needs Python 3.11 or later: run make PYTHON=<path to one>")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python $(INSTALL) build $$(sed -n 's/^requires = //p' pyproject.toml | tr -d '[],"')
+	touch $@
+
+# The sdist keeps the files' times, and is unpacked beside the last build's objects, so that only
+# the kernels that changed are compiled again. Whatever else that build copied or no longer has a
+# source is removed first.
+$(VENV)/installed: $(VENV)/tools $(SOURCES)
+	rm -rf $(STAGE)/dist $(STAGE)/src/glcf $(STAGE)/src/glcf.egg-info glcf.egg-info
+	mkdir -p $(STAGE)/src/build
+	find $(STAGE)/src/build -path '*/lib.*' -type f | while read -r file; do \
+		module=$${file#*/lib.*/}; module=$${module%%.*}; \
+		case $$file in *_cyutility*) ;; *.so) test -e $$module.pyx ;; *) false ;; esac || rm $$file; \
+	done
+	$(BIN)/python -m build --quiet --sdist --no-isolation --outdir $(STAGE)/dist > /dev/null
+	tar -xf $(STAGE)/dist/*.tar.gz -C $(STAGE)/src --strip-components=1
+	@echo "Compiling the kernels: about a minute the first time."
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-build-isolation --no-deps \
+		--wheel-dir $(STAGE)/dist ./$(STAGE)/src
+	$(BIN)/python $(INSTALL) --force-reinstall --no-deps $(WHEEL)
+	touch $@
+
+$(VENV)/extra-%: pyproject.toml | $(VENV)/installed
+	$(BIN)/python $(INSTALL) "$(WHEEL)[$*]"
+	touch $@
