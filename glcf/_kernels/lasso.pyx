@@ -1,8 +1,8 @@
 """One column's lasso on its active set A: minimise b'W b / 2 - S_j'b + sum of alpha_jk |b_k|.
 
-The method is exact: solve W[A, A] b = S_j[A] - alpha sign(b) by Cholesky, walk towards that solution
-until a sign changes, drop that variable, and admit violators one by one (Osborne, Presnell and
-Turlach 2000). So its cost does not depend on conditioning. On a large active set, where the
+The method is exact: solve W[A, A] b = S_j[A] - alpha sign(b) by Cholesky, walk towards that
+solution until a sign changes, drop that variable, and admit violators one by one (Osborne, Presnell
+and Turlach 2000). So its cost does not depend on conditioning. On a large active set, where the
 factorisation is dear, coordinate descent is given the same time to finish first.
 """
 

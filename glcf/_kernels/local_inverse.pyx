@@ -1,7 +1,8 @@
 """Entries of W = Theta^-1 by local solves, in time linear in the size where W decays fast.
 
-Column i is relaxed, largest residuals first, until x_i ~ W e_i has the residual r_i = e_i - Theta x_i
-within a target. Then W_ij = x_i[j] + x_j . r_i + r_j' W r_i, whose last term is of second order.
+Column i is relaxed, largest residuals first, until x_i ~ W e_i has the residual
+r_i = e_i - Theta x_i within a target. Then W_ij = x_i[j] + x_j . r_i + r_j' W r_i, whose last term
+is of second order.
 """
 
 from libc.math cimport pow, sqrt

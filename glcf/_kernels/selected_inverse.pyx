@@ -65,7 +65,7 @@ cdef double look_up(const Factor* factor, const double* z, int i, int j) noexcep
 
 
 def selected_inverse(Cholesky cholesky, pairs, Crew crew):
-    """W on the diagonal and then on the pairs, which the matrix must store. No entry was dropped."""
+    """W on the diagonal, then on the pairs, which the matrix must store. No entry was dropped."""
     cdef const Factor* factor = cholesky.with_inverse()
     cdef Pairs wanted = Pairs(offsets(pairs.starts), ints(pairs.cols))
     result, head = np.empty(factor.size + len(pairs.cols)), np.zeros(factor.starts[factor.head])

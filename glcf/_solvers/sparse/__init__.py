@@ -93,7 +93,8 @@ def _damped_formula(working: PairSet) -> Floats:
     rows, cols, covariance = working.covariance
 
     def row_sums(values: Floats) -> Floats:
-        return np.bincount(rows, values, working.size) + np.bincount(cols, values, working.size)
+        sums = np.bincount(rows, values, working.size) + np.bincount(cols, values, working.size)
+        return sums.astype(np.float64, copy=False)  # without any pair, bincount gives integers
 
     r = covariance - np.copysign(working.radii, covariance)
     damping = np.sqrt(np.maximum(row_sums(np.abs(r)), 1))

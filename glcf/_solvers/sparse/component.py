@@ -44,10 +44,10 @@ class PairSet:
     def union(self, new: PairSet) -> PairSet:
         """With pairs that it lacks."""
         places = self.places(new.covariance)
-        rows, cols, values = (
-            np.insert(own, places, other)
-            for own, other in zip(self.covariance, new.covariance, strict=True)
-        )
+        own, other = self.covariance, new.covariance
+        rows = np.insert(own.rows, places, other.rows)
+        cols = np.insert(own.cols, places, other.cols)
+        values = np.insert(own.values, places, other.values)
         radii = np.insert(self.radii, places, new.radii)
         return PairSet(self.size, EdgeList(rows, cols, values), radii)
 
