@@ -49,7 +49,9 @@ def _fall_back(
     yield from solve_dense(problem, labels, settings, start)
 
 
-def warn_unconverged(fit: Fit, settings: Settings, stacklevel: int) -> None:
+def warn_unconverged(
+    fit: Fit, settings: Settings, stacklevel: int, category: type[Warning] = ConvergenceWarning
+) -> None:
     """`stacklevel` counts from the caller of this function."""
     if fit.converged:
         return
@@ -64,6 +66,4 @@ def warn_unconverged(fit: Fit, settings: Settings, stacklevel: int) -> None:
     state = f"the KKT residual is {fit.kkt_residual:.2g}, against tol={settings.tol:g}"
     if np.isinf(fit.duality_gap):
         state += ", and a solution may not exist"
-    warnings.warn(
-        f"at alpha={fit.alpha:.6g} {state}: {cause}", ConvergenceWarning, stacklevel=stacklevel + 1
-    )
+    warnings.warn(f"at alpha={fit.alpha:.6g} {state}: {cause}", category, stacklevel=stacklevel + 1)
