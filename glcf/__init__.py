@@ -3,7 +3,10 @@
 from glcf import datasets, kernels, metrics, theory
 from glcf._api import closed_form, graphical_lasso, threshold
 from glcf._errors import ConvergenceWarning, NoSolutionError
+from glcf._path import Path, graphical_lasso_path
+from glcf._refit import refit
 from glcf._results import ClosedForm, Fit, Threshold
+from glcf._selection import Selection, select
 from glcf._sources import Samples
 
 __version__ = "0.1.0"
@@ -13,13 +16,18 @@ __all__ = [
     "ConvergenceWarning",
     "Fit",
     "NoSolutionError",
+    "Path",
     "Samples",
+    "Selection",
     "Threshold",
     "closed_form",
     "datasets",
     "graphical_lasso",
+    "graphical_lasso_path",
     "kernels",
     "metrics",
+    "refit",
+    "select",
     "theory",
     "threshold",
 ]

@@ -1,0 +1,83 @@
+"""What a path returns, and what it warns of."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from glcf._errors import ConvergenceWarning
+from glcf._path.walk import Point
+from glcf._results import Fit
+from glcf._solve import warn_unconverged
+from glcf._solvers.base import Settings
+
+
+class Path(Sequence[Any]):
+    """A sequence with a `Fit` for each penalty, or None where there is no fit.
+
+    Attributes
+    ----------
+    alphas : ndarray
+        In the order in which they were given; the default grid falls.
+    status : ndarray of str
+        For each point "converged", "unconverged", "no solution" or "out of memory".
+    n_edges : ndarray
+        For each point; -1 where there is no fit.
+    """
+
+    __module__ = "glcf"
+
+    def __init__(self, points: Sequence[Point]) -> None:
+        self._points = list(points)
+        self.alphas = np.array([point.alpha for point in points])
+        self.status = np.array([_status(point) for point in points], dtype=str)
+        self.n_edges = np.array([-1 if fit is None else fit.n_edges for fit in self], dtype=int)
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Path(self._points[index])
+        return self._points[index].fit
+
+    def __repr__(self) -> str:
+        if not len(self):
+            return "Path(0 points)"
+        kinds, counts = np.unique(self.status, return_counts=True)
+        states = ", ".join(f"{count} {kind}" for kind, count in zip(kinds, counts, strict=True))
+        return (
+            f"Path(alpha={self.alphas[0]:.6g} to {self.alphas[-1]:.6g}, "
+            f"up to {max(self.n_edges.max(), 0)} edges, {states})"
+        )
+
+
+def _status(point: Point) -> str:
+    if point.fit is not None:
+        return "converged" if point.fit.converged else "unconverged"
+    return "out of memory" if isinstance(point.failure, MemoryError) else "no solution"
+
+
+def require_a_fit(points: Sequence[Point]) -> None:
+    """A path on which nothing was solved has nothing to keep."""
+    if points[0].failure is not None:
+        raise points[0].failure
+
+
+def warn_of_faults(points: Sequence[Point], settings: Settings, stacklevel: int) -> None:
+    """One warning of each kind, for points in falling order."""
+    failed = [point for point in points if point.fit is None]
+    if failed:
+        warnings.warn(
+            f"{len(failed)} of the path's {len(points)} points, from alpha={failed[0].alpha:.6g} "
+            f"down, have no fit and are marked in Path.status: {failed[0].failure}",
+            ConvergenceWarning,
+            stacklevel=stacklevel + 1,
+        )
+    fits: list[Fit] = [point.fit for point in points if point.fit is not None]
+    unconverged = [fit for fit in fits if not fit.converged]
+    if unconverged:
+        warn_unconverged(unconverged[0], settings, stacklevel + 1)

@@ -1,0 +1,69 @@
+"""Solve at one penalty after another, each from the solutions before it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TypeVar
+
+from glcf._errors import NoSolutionError
+from glcf._kernels.arrays import Floats
+from glcf._path.starts import predict
+from glcf._problem import Problem
+from glcf._results import Fit
+from glcf._run import Run
+from glcf._solve import solve
+from glcf._solvers.base import Settings
+
+Item = TypeVar("Item")
+
+
+class Point(NamedTuple):
+    """A fit, or else the reason that there is none."""
+
+    alpha: float
+    fit: Fit | None
+    failure: NoSolutionError | MemoryError | None = None
+
+
+def solve_point(problem: Problem, alpha: float, settings: Settings, known: list[Fit]) -> Point:
+    """`known` ends with the fits that are nearest."""
+    try:
+        return Point(alpha, solve(problem.at(alpha), settings, predict(known, alpha)))
+    except (NoSolutionError, MemoryError) as failure:
+        return Point(alpha, None, failure.with_traceback(None))
+
+
+def walk(
+    problem: Problem, alphas: Floats, settings: Settings, max_edges: int | None = None
+) -> Iterator[Point]:
+    """The points at falling `alphas`, up to the last before one has more than `max_edges`.
+
+    A smaller penalty shrinks the dual's box and joins components, so a failure holds for the rest.
+    """
+    known: list[Fit] = []
+    failure = None
+    for alpha in alphas.tolist():
+        if failure is not None:
+            yield Point(alpha, None, failure)
+            continue
+        point = solve_point(problem, alpha, settings, known)
+        failure = point.failure
+        if point.fit is not None:
+            if known and max_edges is not None and point.fit.n_edges > max_edges:
+                return
+            known = [*known[-3:], point.fit]
+        yield point
+
+
+def counted(run: Run, items: Iterable[Item], total: int | None, unit: str) -> Iterator[Item]:
+    """With progress, one bar for all the items, in the place of a bar for each solve."""
+    if not run.progress:
+        yield from items
+        return
+    from tqdm.auto import tqdm
+
+    run.progress = False
+    try:
+        yield from tqdm(items, desc=f"{unit}s", total=total, unit=unit)
+    finally:
+        run.progress = True

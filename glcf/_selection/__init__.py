@@ -1,0 +1,192 @@
+"""Choose the penalty."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from glcf._checks import one_of, real_number, whole_number
+from glcf._kernels.arrays import Floats
+from glcf._path.grid import Grid
+from glcf._path.result import Path, warn_of_faults
+from glcf._results import Fit
+from glcf._run import Run
+from glcf._selection.cross_validation import make_folds
+from glcf._selection.rotation import draw_shifts
+from glcf._selection.selector import Choice, Selector
+from glcf._selection.stability import draw_subsamples
+from glcf._solvers.base import DEFAULT_MAX_ITER, Settings
+from glcf._sources import Samples, open_source
+
+__all__ = ["Selection", "select"]
+
+
+class Selection:
+    """A chosen fit, and all that it was chosen from.
+
+    Attributes
+    ----------
+    best : Fit
+        On all the rows.
+    index : int
+        Its place in `path`.
+    path : Path
+    alphas : ndarray
+        The same as ``path.alphas``.
+    scores : ndarray
+        For each penalty, as `select` describes them; NaN where a fit is lacking.
+    fold_scores : ndarray or None
+        For "cv", the scores of each fold, one fold in a row.
+    criterion : str
+    """
+
+    __module__ = "glcf"
+
+    def __init__(self, criterion: str, choice: Choice, grid: Grid) -> None:
+        order = grid.given_order(len(choice.points))
+        self.criterion = criterion
+        self.path = Path([choice.points[k] for k in order])
+        self.alphas: Floats = self.path.alphas
+        self.scores: Floats = choice.scores[order]
+        self.fold_scores = None if choice.fold_scores is None else choice.fold_scores[:, order]
+        self.index = int(np.argmax(order == choice.chosen))
+        self.best: Fit = self.path[self.index]
+
+    def __repr__(self) -> str:
+        return (
+            f"Selection(criterion={self.criterion!r}, alpha={self.best.alpha:.6g}, "
+            f"n_edges={self.best.n_edges}, n_alphas={len(self.path)})"
+        )
+
+
+def select(
+    cov: Any,
+    criterion: str = "ebic",
+    *,
+    n_samples: float | None = None,
+    alphas: Any = None,
+    n_alphas: int = 30,
+    min_ratio: float | None = None,
+    max_edges: int | None = None,
+    gamma: float = 0.5,
+    cv: Any = 5,
+    groups: Any = None,
+    n_resamples: int = 20,
+    subsample_size: int | None = None,
+    instability: float = 0.05,
+    n_edges: int | None = None,
+    seed: Any = 0,
+    weights: Any = None,
+    penalize_diagonal: bool = False,
+    tol: float = 1e-6,
+    max_iter: int = DEFAULT_MAX_ITER,
+    max_time: float | None = None,
+    solver: str = "auto",
+    n_threads: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    check_input: bool = True,
+) -> Selection:
+    """Solve a path, and choose a point of it.
+
+    The parameters that are not listed here are those of `graphical_lasso_path`. Folds, subsamples
+    and rotations run on the `executor`, or else on the threads.
+
+    Parameters
+    ----------
+    cov : array-like, DataFrame, sparse matrix or Samples
+        "cv", "stars" and "ric" need `Samples`.
+    criterion : {"ebic", "cv", "stars", "ric", "edges"}
+        - "ebic": the least n (tr(S Theta) - logdet Theta) + n_edges (log n + 4 gamma log d).
+        - "cv": the least negative log-likelihood of a held-out row, on average over the folds.
+        - "stars": the least penalty down to which the score stays within `instability`. The score
+          is the chance that two subsamples disagree about a pair of variables.
+        - "ric": the least penalty that leaves no edge after some rotation of the rows. The score
+          is the share of the rotations that leave one. The default grid ends at that penalty.
+        - "edges": the solution with `n_edges` edges, to within 1%, found by a search; or the
+          nearest among `alphas`. The score is the number of edges.
+    n_samples : float, optional
+        The n of EBIC. A matrix needs it; for `Samples` it is ``cov.n_samples`` by default.
+    gamma : float
+        Of EBIC; zero gives BIC.
+    cv : int, splitter or iterable
+        A number of shuffled folds, a scikit-learn splitter, or (train, test) pairs of row numbers.
+    groups : array-like, optional
+        A label for each row, which is passed to the splitter.
+    n_resamples : int
+        The subsamples of StARS, or the rotations of RIC.
+    subsample_size : int, optional
+        For StARS. By default 10 sqrt(n) rows, but at most 80% of them.
+    instability : float
+        The bound of StARS, below 0.5.
+    n_edges : int, optional
+        For "edges".
+    seed : int, numpy.random.Generator or None
+        Draws the folds, subsamples and rotations. None draws new ones on each call.
+
+    Returns
+    -------
+    Selection
+
+    Warns
+    -----
+    UserWarning
+        If the choice is at an end of the grid, or a column is constant in a fold or subsample.
+    ConvergenceWarning
+        If some point is unconverged or has no fit.
+
+    Examples
+    --------
+    >>> import glcf
+    >>> S = [[1, 0.6, 0.2], [0.6, 1, 0.5], [0.2, 0.5, 1]]
+    >>> glcf.select(S, "edges", n_edges=2).best.n_edges
+    2
+    """
+    one_of(criterion, "criterion", ("ebic", "cv", "stars", "ric", "edges"))
+    grid = Grid.checked(alphas, n_alphas, min_ratio, max_edges)
+    settings = Settings.checked(tol, max_iter, solver)
+    if (criterion == "edges") != (n_edges is not None):
+        raise ValueError('criterion="edges" and n_edges= go together: give both or neither')
+    if criterion in ("cv", "stars", "ric") and not isinstance(cov, Samples):
+        raise TypeError(
+            f"criterion={criterion!r} resamples rows, so it needs glcf.Samples(X), not a matrix; "
+            'for a covariance, use "ebic" or "edges"'
+        )
+    rng = np.random.default_rng(seed)
+    method: Callable[..., Choice]
+    arguments: tuple[Any, ...]
+    if criterion == "ebic":
+        method = Selector.by_ebic
+        arguments = _sample_size(cov, n_samples), real_number(gamma, "gamma")
+    elif criterion == "cv":
+        method, arguments = Selector.by_cross_validation, (cov, make_folds(cov, cv, groups, rng))
+    elif criterion == "stars":
+        if real_number(instability, "instability", positive=True) >= 0.5:
+            raise ValueError(f"instability must be below 0.5, but is {instability}")
+        subsamples = draw_subsamples(cov._n_rows, n_resamples, subsample_size, rng)
+        method, arguments = Selector.by_stability, (cov, subsamples, instability)
+    elif criterion == "ric":
+        method, arguments = Selector.by_rotation, (cov, draw_shifts(cov._n_rows, n_resamples, rng))
+    else:
+        method, arguments = Selector.by_edge_count, (whole_number(n_edges, "n_edges"),)
+
+    with Run(n_threads, executor, progress, max_time) as run:
+        source = open_source(cov, run, check_input)
+        selector = Selector(source, grid, weights, penalize_diagonal, settings)
+        choice = method(selector, *arguments)
+    warn_of_faults(choice.points, settings, stacklevel=2)
+    for warning in selector.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return Selection(criterion, choice, grid)
+
+
+def _sample_size(cov: Any, n_samples: Any) -> float:
+    if n_samples is None and not isinstance(cov, Samples):
+        raise ValueError("EBIC needs the number of samples: pass n_samples=, or glcf.Samples(X)")
+    n = real_number(cov.n_samples if n_samples is None else n_samples, "n_samples")
+    if n < 2:
+        raise ValueError(f"n_samples must be at least 2, but is {n:g}")
+    return n

@@ -1,0 +1,45 @@
+"""StARS (Liu, Roeder and Wasserman 2010): how much the graph varies between subsamples."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from glcf._checks import whole_number
+from glcf._kernels.arrays import Floats, Offsets
+from glcf._path.starts import as_precision
+from glcf._run import Run
+from glcf._selection.subsets import Faults, Study, Subset
+
+
+def draw_subsamples(n: int, count: Any, size: Any, rng: np.random.Generator) -> list[Offsets]:
+    """Without replacement; by default 10 sqrt(n) rows, but at most 80% of them."""
+    if size is None:
+        size = max(2, int(min(10 * math.sqrt(n), 0.8 * n)))
+    if whole_number(size, "subsample_size", least=2) >= n:
+        raise ValueError(f"subsamples of {size} rows need more than the {n} rows that there are")
+    count = whole_number(count, "n_resamples", least=2)
+    return [np.sort(rng.choice(n, size, replace=False)) for _ in range(count)]
+
+
+def find_graphs(run: Run, study: Study, rows: Offsets) -> tuple[list[sp.csr_array], Faults]:
+    """The upper triangle of the adjacency at each penalty, as far as there is a fit."""
+    subset, graphs = Subset(run, study, rows), []
+    for point in subset.points():
+        if point.fit is not None:
+            edges = as_precision(point.fit).edges
+            ones = np.ones(edges.size, np.int32)
+            graphs.append(sp.csr_array((ones, edges[:2]), shape=point.fit.precision.shape))
+    return graphs, subset.faults
+
+
+def instability(counts: list[sp.csr_array], n_subsamples: int, n_alphas: int) -> Floats:
+    """The mean over all pairs of 2 f (1 - f), for the share f of subsamples with that edge."""
+    scores = np.full(n_alphas, np.nan)
+    for k, count in enumerate(counts):
+        shares, d = count.data / n_subsamples, count.shape[0]
+        scores[k] = 2 * np.sum(shares * (1 - shares)) / max(1, d * (d - 1) // 2)
+    return scores

@@ -1,0 +1,102 @@
+"""Run a task on many subsets of the rows, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from glcf._errors import ConvergenceWarning, Names, name_variables
+from glcf._kernels.arrays import Floats, Mask
+from glcf._path.walk import Point, counted, walk
+from glcf._problem import Problem
+from glcf._run import Run
+from glcf._solvers.base import Settings
+from glcf._sources import Samples
+
+Result = TypeVar("Result")
+
+
+class Study(NamedTuple):
+    """What the tasks of one selection share."""
+
+    samples: Samples
+    weights: Any
+    penalize_diagonal: bool
+    settings: Settings
+    alphas: Floats
+
+    @classmethod
+    def of(cls, samples: Samples, problem: Problem, settings: Settings, alphas: Floats) -> Study:
+        weights = None if problem.weights is None else problem.weights.values.matrix
+        return cls(samples, weights, problem.penalize_diagonal, settings, alphas)
+
+
+class Faults(NamedTuple):
+    """What went wrong on one subset."""
+
+    constant: Mask
+    unconverged: int
+    failed: int
+
+
+class Subset:
+    """The path on some of the rows. A column that is constant on them stands alone."""
+
+    def __init__(self, run: Run, study: Study, rows: Any) -> None:
+        self.samples = study.samples._take_rows(rows)
+        source = self.samples._open(run)
+        self.constant = source.diagonal <= 0
+        source.diagonal[self.constant] = 1
+        self.problem = Problem.of(
+            source, study.alphas[-1], None, study.weights, study.penalize_diagonal
+        )
+        self._study, self._unconverged, self._failed = study, 0, 0
+
+    def points(self) -> Iterator[Point]:
+        for point in walk(self.problem, self._study.alphas, self._study.settings):
+            self._failed += point.fit is None
+            self._unconverged += point.fit is not None and not point.fit.converged
+            yield point
+            self.problem.run.advance(0)  # lets a cancelled task stop
+
+    @property
+    def faults(self) -> Faults:
+        return Faults(self.constant, self._unconverged, self._failed)
+
+
+def side_by_side(
+    run: Run, task: Callable[..., Result], study: Study, each: Sequence[Any], unit: str
+) -> Iterator[Result]:
+    """`task(run, study, one)` for each one, in order: on the executor, or else on threads."""
+    with ExitStack() as stack:
+        own, workers = run, min(run.crew.n_threads, len(each))
+        if run.executor is None and workers > 1:
+            pool = stack.enter_context(ThreadPoolExecutor(workers))
+            seconds = max(run.crew.seconds_left, 0.0)
+            own = stack.enter_context(Run(run.crew.n_threads // workers, pool, max_time=seconds))
+        shared = own.share(study)
+        yield from counted(run, own.map(task, ((shared, one) for one in each)), len(each), unit)
+
+
+def describe(faults: Sequence[Faults], unit: str, names: Names) -> Iterator[Warning]:
+    constant = np.array([fault.constant for fault in faults])
+    if constant.any():
+        yield UserWarning(
+            f"the variables {name_variables(np.flatnonzero(constant.any(axis=0)), names)} are "
+            f"constant within {constant.any(axis=1).sum()} of the {len(faults)} {unit}s, and were "
+            "left out of those"
+        )
+    if unconverged := sum(fault.unconverged for fault in faults):
+        yield ConvergenceWarning(
+            f"{unconverged} fits on the {unit}s did not converge, and were scored as they stood; "
+            "raise max_iter, max_time or tol"
+        )
+    if failed := sum(fault.failed for fault in faults):
+        yield ConvergenceWarning(
+            f"{failed} points on the {unit}s have no solution or do not fit in memory; their "
+            "penalties score NaN and cannot be chosen"
+        )
