@@ -2,12 +2,14 @@
 
 from glcf import datasets, kernels, metrics, theory
 from glcf._api import closed_form, graphical_lasso, threshold
+from glcf._embedding import get_include, warm_start
 from glcf._errors import ConvergenceWarning, NoSolutionError
 from glcf._path import Path, graphical_lasso_path
 from glcf._refit import refit
 from glcf._results import ClosedForm, Fit, Threshold
 from glcf._selection import Selection, select
 from glcf._sources import Samples
+from glcf._start import WarmStart
 
 __version__ = "0.1.0"
 
@@ -20,8 +22,10 @@ __all__ = [
     "Samples",
     "Selection",
     "Threshold",
+    "WarmStart",
     "closed_form",
     "datasets",
+    "get_include",
     "graphical_lasso",
     "graphical_lasso_path",
     "kernels",
@@ -30,4 +34,5 @@ __all__ = [
     "select",
     "theory",
     "threshold",
+    "warm_start",
 ]

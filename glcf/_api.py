@@ -12,7 +12,7 @@ from glcf._problem import Problem
 from glcf._results import ClosedForm, Fit, Threshold
 from glcf._run import Run
 from glcf._solve import solve, warn_unconverged
-from glcf._solvers.base import DEFAULT_MAX_ITER, Precision, Settings
+from glcf._solvers.base import DEFAULT_MAX_ITER, Precision, Settings, Solver
 from glcf._sources import open_source
 
 
@@ -27,7 +27,7 @@ def graphical_lasso(
     max_iter: int = DEFAULT_MAX_ITER,
     max_time: float | None = None,
     init: Any = None,
-    solver: str = "auto",
+    solver: str | Solver = "auto",
     n_threads: int | None = None,
     executor: Any = None,
     progress: bool = False,
@@ -57,9 +57,11 @@ def graphical_lasso(
         Seconds, after which the iteration under way is the last. Screening is never cut short.
     init : result or matrix, optional
         A precision to start from, such as the fit at a nearby alpha.
-    solver : {"auto", "coordinate", "newton", "sparse"}
+    solver : {"auto", "coordinate", "newton", "sparse"} or callable
         The first fallback for the components that the formula does not solve. Another one takes
-        over if it stalls; ``Fit.components`` tells which one finished.
+        over if it stalls; ``Fit.components`` tells which one finished. A callable
+        ``solver(cov, penalty, start)`` returns the precision of one component. It gets the dense
+        covariance; alpha, or with `weights` the matrix of penalties; and a `WarmStart`.
     n_threads : int, optional
         By default every core, or OMP_NUM_THREADS.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional

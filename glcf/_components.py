@@ -11,7 +11,7 @@ from glcf._kernels.arrays import EdgeList, Indices
 from glcf._kernels.tree import forest_cholesky
 
 #: How a component was solved; the first four are numbered as in the dense kernel.
-METHODS = ("formula", "coordinate", "newton", "inverse", "sparse")
+METHODS = ("formula", "coordinate", "newton", "inverse", "sparse", "callable")
 
 
 def component_table(

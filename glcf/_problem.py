@@ -15,7 +15,7 @@ from glcf._sources import Screen, Source
 from glcf._weights import Weights
 
 # Between these, reciprocals and products of two deviations stay finite and normal.
-_LEAST_VARIANCE, _MOST_VARIANCE = 1e-280, 1e280
+LEAST_VARIANCE, MOST_VARIANCE = 1e-280, 1e280
 
 
 class Groups(NamedTuple):
@@ -119,7 +119,7 @@ class Problem:
 
 def _checked_diagonal(source: Source, penalty: float) -> Floats:
     diagonal = source.diagonal + penalty if penalty else source.diagonal
-    if diagonal.min() >= _LEAST_VARIANCE and diagonal.max() <= _MOST_VARIANCE:
+    if diagonal.min() >= LEAST_VARIANCE and diagonal.max() <= MOST_VARIANCE:
         return diagonal
     if diagonal.min() <= 0:
         raise ValueError(
@@ -127,8 +127,8 @@ def _checked_diagonal(source: Source, penalty: float) -> Floats:
             f"variables {name_variables(np.flatnonzero(diagonal <= 0), source.names)}. Drop "
             "constant columns, or let penalize_diagonal=True add alpha to the diagonal"
         )
-    extreme = np.flatnonzero((diagonal < _LEAST_VARIANCE) | (diagonal > _MOST_VARIANCE))
+    extreme = np.flatnonzero((diagonal < LEAST_VARIANCE) | (diagonal > MOST_VARIANCE))
     raise ValueError(
         f"the variances of the variables {name_variables(extreme, source.names)} are outside "
-        f"{_LEAST_VARIANCE} to {_MOST_VARIANCE}; rescale them"
+        f"{LEAST_VARIANCE} to {MOST_VARIANCE}; rescale them"
     )

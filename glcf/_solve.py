@@ -15,6 +15,7 @@ from glcf._problem import Problem
 from glcf._results import Fit
 from glcf._solvers.base import Part, Precision, Settings
 from glcf._solvers.dense import solve_dense
+from glcf._solvers.external import solve_external
 from glcf._solvers.sparse import solve_sparse
 from glcf._solvers.trees import certify_trees
 
@@ -43,6 +44,9 @@ def solve(problem: Problem, settings: Settings, start: Precision | None = None) 
 def _fall_back(
     problem: Problem, labels: Offsets, settings: Settings, start: Precision | None
 ) -> Iterator[Part]:
+    if callable(settings.solver):
+        yield from solve_external(problem, labels, settings, start)
+        return
     for part in solve_sparse(problem, labels, settings, start):
         labels = labels[labels != part.groups.labels[0]]
         yield part
@@ -57,7 +61,10 @@ def warn_unconverged(
         return
     outcomes = fit._outcomes
     unsolved = outcomes[(outcomes["residual"] > settings.tol) | np.isinf(outcomes["gap"])]
-    if (unsolved["stalled"] | (unsolved["method"] == 0)).all() and settings.max_iter:
+    if callable(settings.solver) and settings.max_iter:
+        called = unsolved["stalled"].all()
+        cause = "tighten the given solver's own tolerance" if called else "max_time ran out"
+    elif (unsolved["stalled"] | (unsolved["method"] == 0)).all() and settings.max_iter:
         cause = "no solver could make further progress in float64; raise alpha or tol"
     elif unsolved["iterations"].max() >= settings.max_iter:
         cause = f"max_iter={settings.max_iter} ran out"

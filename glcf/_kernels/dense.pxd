@@ -1,3 +1,4 @@
+from .block cimport Block
 from .graph cimport Edges
 from .pool cimport Pool
 from .status cimport Status
@@ -38,6 +39,7 @@ cdef struct Solution:  # set for OK, LIMIT_REACHED and STALLED; the caller alway
     double gap
 
 
+cdef Block normalise(Problem* problem, double* scales, double* factors) noexcept nogil
 cdef void solve_dense(
     Problem* problem, Settings settings, Solution* solution, Team* team
 ) noexcept nogil

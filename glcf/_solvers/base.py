@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,19 +16,24 @@ from glcf._sources.convert import as_real_matrix, require_real
 
 DEFAULT_MAX_ITER = 1000
 
+#: The caller's own: (covariance, penalty, start) -> precision.
+Solver: TypeAlias = Callable[[Any, Any, Any], Any]
+
 
 class Settings(NamedTuple):
     tol: float
     #: Zero gives the start, or else the formula, made positive definite.
     max_iter: int
-    solver: str
+    solver: str | Solver
 
     @classmethod
     def checked(cls, tol: Any, max_iter: Any, solver: Any) -> Settings:
+        if not callable(solver):
+            one_of(solver, "solver", ("auto", "coordinate", "newton", "sparse"))
         return cls(
             real_number(tol, "tol", positive=True),
             min(whole_number(max_iter, "max_iter"), 2**62),
-            one_of(solver, "solver", ("auto", "coordinate", "newton", "sparse")),
+            solver,
         )
 
 
