@@ -1,0 +1,1 @@
+"""Only the C interface calls this kernel."""

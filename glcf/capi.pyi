@@ -1,0 +1,2 @@
+API_VERSION: int
+__all__ = ["API_VERSION"]

@@ -1,0 +1,293 @@
+"""The C interface: ``cimport glcf.capi`` from Cython, or glcf.h from C.
+
+This file checks arguments and names statuses; the work is that of the kernels that Python calls.
+"""
+
+from cpython.pycapsule cimport PyCapsule_New
+from libc.limits cimport INT_MAX
+from libc.math cimport INFINITY, isfinite
+from libc.stdint cimport uintptr_t
+from libc.string cimport memcpy, memset
+
+from glcf._kernels cimport status as kernel
+from glcf._kernels.components cimport label_components
+from glcf._kernels.dense cimport COORDINATE, Settings
+from glcf._kernels.graph cimport Edges
+from glcf._kernels.shortlist cimport Rule, midpoint_penalty
+from glcf._kernels.whole cimport (
+    Answer,
+    Whole,
+    is_exact,
+    screen,
+    solve_whole,
+    split,
+    whole_close,
+    whole_open,
+)
+
+from glcf._problem import LEAST_VARIANCE, MOST_VARIANCE
+from glcf._start import AUTO_ITERATIONS, REFINED_TOL
+
+__all__ = ["API_VERSION"]
+
+API_VERSION = GLCF_API_VERSION
+
+cdef double least_variance = LEAST_VARIANCE, most_variance = MOST_VARIANCE
+cdef Settings automatic = Settings(REFINED_TOL, AUTO_ITERATIONS, COORDINATE)
+
+cdef enum:
+    MOST_DENSE_VARIABLES = 1 << 28  # so that no count of bytes overflows
+
+
+cdef struct Span:
+    const void* start
+    size_t size
+
+
+cdef bint overlap(const Span* spans, int n_spans, int n_inputs) noexcept nogil:
+    """Whether an output shares memory with another buffer. The inputs come first."""
+    cdef int a, b
+    for a in range(n_inputs, n_spans):
+        for b in range(a):
+            if (
+                spans[a].start != NULL and spans[b].start != NULL
+                and spans[a].size > 0 and spans[b].size > 0
+                and <uintptr_t>spans[a].start < <uintptr_t>spans[b].start + spans[b].size
+                and <uintptr_t>spans[b].start < <uintptr_t>spans[a].start + spans[a].size
+            ):
+                return True
+    return False
+
+
+cdef inline Span square(const glcf_problem* problem, const double* matrix) noexcept nogil:
+    return Span(matrix, problem.d * problem.d * sizeof(double))
+
+
+cdef bint has_matrix(const glcf_problem* problem) noexcept nogil:
+    return (
+        problem != NULL and problem.covariance != NULL
+        and 1 <= problem.d <= MOST_DENSE_VARIABLES and problem.n_threads >= 1
+    )
+
+
+cdef bint is_problem(const glcf_problem* problem) noexcept nogil:
+    return has_matrix(problem) and 0 <= problem.alpha < INFINITY
+
+
+cdef glcf_status finish(Whole* whole, kernel.Status status) noexcept nogil:
+    whole_close(whole)
+    if status == kernel.OK:
+        return GLCF_OK
+    if status in (kernel.LIMIT_REACHED, kernel.STALLED):
+        return GLCF_NOT_CONVERGED
+    if status in (kernel.NO_SOLUTION, kernel.NOT_POSITIVE_DEFINITE):
+        return GLCF_NO_SOLUTION
+    return GLCF_BAD_MATRIX if status == kernel.BAD_ENTRY else GLCF_NO_MEMORY
+
+
+cdef kernel.Status begin(Whole* whole, const glcf_problem* problem) noexcept nogil:
+    """Open `whole`, whatever the status, and split it at alpha."""
+    cdef ptrdiff_t d = problem.d, i
+    whole_open(whole, problem.covariance, d, problem.n_threads)
+    for i in range(d):
+        if not least_variance <= problem.covariance[i * d + i] <= most_variance:
+            return kernel.BAD_ENTRY
+    return split(whole, problem.alpha)
+
+
+cdef void tell(glcf_report* report, const Answer* answer) noexcept nogil:
+    if report:
+        report[0] = glcf_report(answer.residual, answer.objective, answer.gap, answer.iterations)
+
+
+cdef int version() noexcept nogil:
+    return GLCF_API_VERSION
+
+
+cdef const char* status_message(glcf_status status) noexcept nogil:
+    if status == GLCF_OK:
+        return "success"
+    if status == GLCF_NOT_CONVERGED:
+        return "the KKT residual is not within tol"
+    if status == GLCF_NO_SOLUTION:
+        return "there is no solution; a larger alpha helps"
+    if status == GLCF_BAD_ARGUMENT:
+        return "a pointer is NULL, buffers overlap, or a number is out of range"
+    if status == GLCF_BAD_MATRIX:
+        return "a matrix is not finite, is not symmetric, or lacks a positive diagonal"
+    if status == GLCF_NO_MEMORY:
+        return "out of memory"
+    return "unknown status"
+
+
+cdef glcf_status top_k(
+    const glcf_problem* problem, ptrdiff_t k, int* rows, int* cols, double* values,
+    ptrdiff_t* count, double* alpha,
+) noexcept nogil:
+    if not (has_matrix(problem) and count and alpha and (k == 0 or rows and cols and values)):
+        return GLCF_BAD_ARGUMENT
+    cdef ptrdiff_t d = problem.d, n_pairs = d * (d - 1) // 2, i
+    if not 0 <= k <= n_pairs:
+        return GLCF_BAD_ARGUMENT
+    cdef Span[4] spans = [
+        square(problem, problem.covariance), Span(rows, k * sizeof(int)),
+        Span(cols, k * sizeof(int)), Span(values, k * sizeof(double)),
+    ]
+    if overlap(spans, 4, 1):
+        return GLCF_BAD_ARGUMENT
+    for i in range(d):
+        if not isfinite(problem.covariance[i * d + i]):
+            return GLCF_BAD_MATRIX
+    cdef Whole whole
+    whole_open(&whole, problem.covariance, d, problem.n_threads)
+    cdef kernel.Status status = screen(&whole, Rule(0, INFINITY, k, n_pairs))
+    if status == kernel.OK:
+        alpha[0], count[0] = midpoint_penalty(whole.lists, k, &status), whole.lists.edges.count
+    if status == kernel.OK and count[0]:
+        memcpy(rows, whole.lists.edges.rows, count[0] * sizeof(int))
+        memcpy(cols, whole.lists.edges.cols, count[0] * sizeof(int))
+        memcpy(values, whole.lists.edges.values, count[0] * sizeof(double))
+    return finish(&whole, status)
+
+
+cdef glcf_status components(
+    ptrdiff_t d, ptrdiff_t n_edges, const int* rows, const int* cols, int* labels, ptrdiff_t* count
+) noexcept nogil:
+    if not (1 <= d <= INT_MAX and labels and count):
+        return GLCF_BAD_ARGUMENT
+    if n_edges < 0 or n_edges and not (rows and cols):
+        return GLCF_BAD_ARGUMENT
+    cdef Span[3] spans = [
+        Span(rows, n_edges * sizeof(int)), Span(cols, n_edges * sizeof(int)),
+        Span(labels, d * sizeof(int)),
+    ]
+    if overlap(spans, 3, 2):
+        return GLCF_BAD_ARGUMENT
+    cdef ptrdiff_t e
+    for e in range(n_edges):
+        if not (0 <= rows[e] < d and 0 <= cols[e] < d):
+            return GLCF_BAD_ARGUMENT
+    cdef Edges edges = Edges(n_edges, <int*>rows, <int*>cols, NULL)
+    count[0] = label_components(d, &edges, labels)
+    return GLCF_OK
+
+
+cdef glcf_status check_trees(
+    const glcf_problem* problem, int* labels, int* verdicts, ptrdiff_t* count
+) noexcept nogil:
+    if not (is_problem(problem) and labels and verdicts and count):
+        return GLCF_BAD_ARGUMENT
+    cdef size_t size = problem.d * sizeof(int)
+    cdef Span[3] spans = [
+        square(problem, problem.covariance), Span(labels, size), Span(verdicts, size)
+    ]
+    if overlap(spans, 3, 1):
+        return GLCF_BAD_ARGUMENT
+    cdef Whole whole
+    cdef kernel.Status status = begin(&whole, problem)
+    cdef ptrdiff_t label
+    if status == kernel.OK:
+        count[0] = whole.count
+        memcpy(labels, whole.labels, size)
+        for label in range(whole.count):
+            if whole.n_edges[label] >= whole.sizes[label]:
+                verdicts[label] = GLCF_CYCLIC
+            elif is_exact(&whole, label, &status):
+                verdicts[label] = GLCF_EXACT
+            else:
+                verdicts[label] = GLCF_INEXACT_TREE
+    return finish(&whole, status)
+
+
+cdef glcf_status formula(const glcf_problem* problem, double* precision) noexcept nogil:
+    if not (is_problem(problem) and precision):
+        return GLCF_BAD_ARGUMENT
+    cdef Span[2] spans = [square(problem, problem.covariance), square(problem, precision)]
+    if overlap(spans, 2, 1):
+        return GLCF_BAD_ARGUMENT
+    cdef Whole whole
+    cdef kernel.Status status = begin(&whole, problem)
+    cdef ptrdiff_t d = problem.d, i, k
+    if status == kernel.OK:
+        memset(precision, 0, spans[1].size)
+        for i in range(d):
+            for k in range(whole.normalised.starts[i], whole.normalised.starts[i + 1]):
+                precision[i * d + whole.normalised.indices[k]] = whole.formula[k]
+    return finish(&whole, status)
+
+
+cdef glcf_status warm_start(
+    const glcf_problem* problem, ptrdiff_t refine, double* precision, double* inverse,
+    double* feasible, glcf_report* report,
+) noexcept nogil:
+    if not (is_problem(problem) and precision and refine >= GLCF_REFINE_AUTO):
+        return GLCF_BAD_ARGUMENT
+    cdef Span[4] spans = [
+        square(problem, problem.covariance), square(problem, precision), square(problem, inverse),
+        square(problem, feasible),
+    ]
+    if overlap(spans, 4, 1):
+        return GLCF_BAD_ARGUMENT
+    cdef Settings settings = automatic
+    if refine != GLCF_REFINE_AUTO:
+        settings.max_iter = refine
+    cdef Whole whole
+    cdef Answer answer = Answer(precision, inverse, feasible, 0, 0, 0, 0)
+    cdef kernel.Status status = begin(&whole, problem)
+    if status == kernel.OK:
+        status = solve_whole(&whole, NULL, settings, &answer)
+    tell(report, &answer)
+    return finish(&whole, status)
+
+
+cdef glcf_status solve(
+    const glcf_problem* problem, const double* start, double tol, ptrdiff_t max_iter,
+    double* precision, glcf_report* report,
+) noexcept nogil:
+    if not (is_problem(problem) and precision and 0 < tol < INFINITY and max_iter >= 0):
+        return GLCF_BAD_ARGUMENT
+    cdef Span[3] spans = [
+        square(problem, problem.covariance), square(problem, start), square(problem, precision)
+    ]
+    if overlap(spans, 3, 2):
+        return GLCF_BAD_ARGUMENT
+    cdef ptrdiff_t d = problem.d, i, j
+    for i in range(d if start else 0):
+        for j in range(i, d):
+            if not (isfinite(start[i * d + j]) and start[i * d + i] > 0):
+                return GLCF_BAD_MATRIX
+    cdef Whole whole
+    cdef Answer answer = Answer(precision, NULL, NULL, 0, 0, 0, 0)
+    cdef kernel.Status status = begin(&whole, problem)
+    if status == kernel.OK:
+        status = solve_whole(&whole, start, Settings(tol, max_iter, COORDINATE), &answer)
+    if status == kernel.OK and not (answer.residual <= tol and isfinite(answer.gap)):
+        status = kernel.LIMIT_REACHED
+    tell(report, &answer)
+    return finish(&whole, status)
+
+
+cdef extern from "glcf.h":
+    ctypedef struct glcf_api:
+        int version
+        const char* (*status_message)(glcf_status) noexcept nogil
+        glcf_status (*top_k)(
+            const glcf_problem*, ptrdiff_t, int*, int*, double*, ptrdiff_t*, double*
+        ) noexcept nogil
+        glcf_status (*components)(
+            ptrdiff_t, ptrdiff_t, const int*, const int*, int*, ptrdiff_t*
+        ) noexcept nogil
+        glcf_status (*check_trees)(const glcf_problem*, int*, int*, ptrdiff_t*) noexcept nogil
+        glcf_status (*formula)(const glcf_problem*, double*) noexcept nogil
+        glcf_status (*warm_start)(
+            const glcf_problem*, ptrdiff_t, double*, double*, double*, glcf_report*
+        ) noexcept nogil
+        glcf_status (*solve)(
+            const glcf_problem*, const double*, double, ptrdiff_t, double*, glcf_report*
+        ) noexcept nogil
+
+
+cdef glcf_api table = glcf_api(
+    version(), status_message, top_k, components, check_trees, formula, warm_start, solve
+)
+_table = PyCapsule_New(&table, "glcf.capi._table", NULL)
