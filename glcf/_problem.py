@@ -82,7 +82,8 @@ class Problem:
         if self.weights is None:
             return np.full(len(rows), self.alpha)
         weights = self.weights.pairs(rows, cols)
-        return np.multiply(weights, self.alpha, out=weights, where=np.isfinite(weights))
+        with np.errstate(over="ignore"):
+            return np.multiply(weights, self.alpha, out=weights, where=np.isfinite(weights))
 
     def groups(self, labels: Offsets) -> Groups:
         sizes = self.sizes[labels]

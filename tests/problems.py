@@ -3,6 +3,7 @@
 import warnings
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 import reference
 
@@ -183,11 +184,20 @@ def bracket_margin(case, rounds=3000):
     return lower, upper
 
 
-def judge(case, rounds=300):
+def has_singular_clique(case):
+    """Whether S is singular on some variables with no penalty between them, where W must be S."""
+    _, cov, radii = (np.array(part, float) for part in case.normalised())
+    cliques = nx.find_cliques(nx.from_numpy_array(radii == 0))
+    return any(np.linalg.eigvalsh(cov[np.ix_(each, each)])[0] < SINGULAR for each in cliques)
+
+
+def judge(case, rounds=3000):
     """The outcome's name. Raises AssertionError for anything that glcf claims wrongly."""
     try:
         fit = case.solve()
     except glcf.NoSolutionError:
+        if has_singular_clique(case):
+            return "no solution, confirmed"
         lower, upper = bracket_margin(case, rounds)
         assert lower <= 2 * SINGULAR, f"refused, but a feasible W has the least eigenvalue {lower}"
         return "no solution, confirmed" if upper < SINGULAR else "no solution, unconfirmed"

@@ -13,7 +13,7 @@ from libc.math cimport INFINITY, isfinite
 from .anderson cimport Anderson, anderson_open, extrapolate, retreat
 from .block cimport Block
 from .certificate cimport is_exhausted, is_solved, propose
-from .dual cimport TOWARDS_INVERSE, Dual, best_dual, check_definite, dual_point
+from .dual cimport TOWARDS_INVERSE, Dual, best_dual, bound_gap_by_sweeps, check_definite, dual_point
 from .graph cimport Edges, Sparse, sort_edges, take_edges
 from .pool cimport Pool, pool_close, pool_open, pool_take, pool_zeros, take_doubles
 from .square cimport Square, get, put
@@ -234,6 +234,21 @@ cdef Status iterate(Run* run) noexcept nogil:
     return status
 
 
+cdef Status give_up(Run* run, Status reason) noexcept nogil:
+    """W is the best dual point there is, so let it bound the gap before it is freed."""
+    cdef Search* search = run.search
+    cdef Status status = OK
+    if not search.best.inverse or (reason == LIMIT_REACHED and isfinite(search.best.gap)):
+        return reason
+    if run.sweeper.w.item_size != sizeof(double):
+        status = convert(run, sizeof(double))
+    if status == OK:
+        status = bound_gap_by_sweeps(
+            search.block, <double*>run.sweeper.w.data, &search.best, search.team
+        )
+    return reason if status == OK and not is_solved(search) else status
+
+
 cdef Status attempt(Search* search, bint careful, Py_ssize_t item_size) noexcept nogil:
     cdef Run run
     cdef double residual
@@ -252,6 +267,8 @@ cdef Status attempt(Search* search, bint careful, Py_ssize_t item_size) noexcept
         status = judge(&run, False, &residual)
         if status == OK and not is_solved(search):
             status = STALLED
+    if status in (STALLED, LIMIT_REACHED):
+        status = give_up(&run, status)
     sweeper_close(&run.sweeper)
     pool_close(&run.matrix_pool)
     return status

@@ -41,8 +41,8 @@ cdef Block normalise(Problem* problem, double* scales, double* factors) noexcept
             s[i * p + j] *= scales[i] * scales[j]
         s[i * p + i] = 1
         for j in range(p if weights else 0):
-            if not isinf(weights[i * p + j]):
-                weights[i * p + j] *= problem.alpha * (scales[i] * scales[j])
+            if not isinf(weights[i * p + j]):  # in this order a zero never meets an overflow
+                weights[i * p + j] = weights[i * p + j] * problem.alpha * (scales[i] * scales[j])
     if weights:
         return Block(p, padded_stride(p), s, factors, weights, p)
     return Block(p, padded_stride(p), s, factors, scales, 0)
@@ -191,10 +191,13 @@ cdef Status run(Search* search, Method* method) noexcept nogil:
     if search.max_iter == 0:
         method[0] = FORMULA
         return OK if search.best.objective <= search.block.size else propose_formula(search, True)
-    if is_unpenalised(search.block):
-        method[0] = INVERSE
-        return propose_inverse(search)
-    return take_turns(search, method)
+    if not is_unpenalised(search.block):
+        return take_turns(search, method)
+    method[0] = INVERSE
+    cdef Status status = propose_inverse(search)
+    if status == OK:  # the inverse of a computed inverse can be far from S; Newton refines it
+        status = solve_by_newton(search, 1)
+    return status
 
 
 cdef Status conclude(Search* search, Status status) noexcept nogil:
@@ -202,7 +205,8 @@ cdef Status conclude(Search* search, Status status) noexcept nogil:
     cdef Status step = OK
     if not is_solved(search) and search.best.objective > search.block.size:
         step = propose_formula(search, False)
-    if step == OK and not is_solved(search):
+    cdef bint has_bound = status == LIMIT_REACHED and isfinite(search.best.gap)
+    if step == OK and not is_solved(search) and not has_bound:
         step = bound_gap_by_dual(search.block, &search.best, search.team)
     if step == OK:
         step = check_bounded(search.block, &search.best)

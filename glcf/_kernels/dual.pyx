@@ -64,8 +64,12 @@ cdef void correct(
 cdef void dual_point(
     const Block* block, const Iterate* iterate, Dual kind, double* out, Py_ssize_t stride
 ) noexcept nogil:
+    cdef Py_ssize_t i
     if kind == CORRECTED:
         correct(block, iterate, out, stride)
+    elif kind == COVARIANCE:
+        for i in range(block.size):
+            memcpy(out + i * stride, covariance_of(block, i), block.size * sizeof(double))
     else:
         move_towards(block, iterate.inverse if kind == TOWARDS_INVERSE else NULL, out, stride)
 
@@ -107,7 +111,9 @@ cdef Status best_dual(
     cdef double own
     cdef Status status
     log_det[0] = -INFINITY
-    for tried in range(<int>(CORRECTED if iterate.inverse else TOWARDS_IDENTITY), 3):
+    for tried in range(<int>(CORRECTED if iterate.inverse else TOWARDS_IDENTITY), 4):
+        if tried == COVARIANCE and log_det[0] > -INFINITY:
+            break
         status = find_log_det(block, NULL, iterate, <Dual>tried, &own, team)
         if status == OK and own > log_det[0]:
             kind[0], log_det[0] = <Dual>tried, own
@@ -116,13 +122,32 @@ cdef Status best_dual(
     return OK if log_det[0] > -INFINITY else NOT_POSITIVE_DEFINITE
 
 
+cdef Status bound_gap(Iterate* iterate, Status factored, double log_det) noexcept nogil:
+    """A positive-definite dual point W gives the gap objective - (logdet W + size)."""
+    cdef double gap = iterate.objective - log_det - iterate.precision.size
+    if factored == OK:
+        iterate.gap = min(iterate.gap, max(gap, 0) + iterate.rounding)
+    return OK if factored == NOT_POSITIVE_DEFINITE else factored
+
+
+cdef Status bound_gap_by_sweeps(
+    const Block* block, double* w, Iterate* iterate, Team* team
+) noexcept nogil:
+    """From their size x stride W, which is clipped in place: it is feasible only up to a slack."""
+    cdef Py_ssize_t i, j
+    cdef double log_det = 0, centre, radius
+    for i in range(block.size):
+        for j in range(block.size):
+            centre, radius = covariance_of(block, i)[j], penalty(block, i, j)
+            w[i * block.stride + j] = min(
+                max(w[i * block.stride + j], centre - radius), centre + radius
+            )
+    cdef Status status = find_log_det(block, w, NULL, CORRECTED, &log_det, team)
+    return bound_gap(iterate, status, log_det)
+
+
 cdef Status bound_gap_by_dual(const Block* block, Iterate* iterate, Team* team) noexcept nogil:
-    """Far from the optimum, a dual point W gives the gap objective - (logdet W + size)."""
     cdef Dual kind
     cdef double log_det
     cdef Status status = best_dual(block, iterate, &kind, &log_det, team)
-    if status == OK:
-        iterate.gap = min(
-            iterate.gap, max(iterate.objective - log_det - block.size, 0) + iterate.rounding
-        )
-    return OK if status == NOT_POSITIVE_DEFINITE else status
+    return bound_gap(iterate, status, log_det)
