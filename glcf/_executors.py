@@ -9,8 +9,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any
 
-__all__ = ["InOrder", "count_workers", "is_client", "submit", "watch_cancellation"]
-
 # For each worker: the tasks that run or are queued, and those whose results may await their turn.
 _UNFINISHED, _UNCOLLECTED = 2, 8
 _POLL_SECONDS = 0.05
@@ -19,6 +17,14 @@ _POLL_SECONDS = 0.05
 def is_client(executor: Any) -> bool:
     distributed = sys.modules.get("distributed")
     return isinstance(executor, getattr(distributed, "Client", ()))
+
+
+def is_dask_future(value: Any) -> bool:
+    return isinstance(value, getattr(sys.modules.get("distributed"), "Future", ()))
+
+
+def is_thread_pool(executor: Any) -> bool:
+    return isinstance(executor, futures.ThreadPoolExecutor)
 
 
 def count_workers(executor: Any, otherwise: int) -> int:
@@ -90,5 +96,5 @@ class InOrder:
                 future.release()
             return
         running = [future for future in left if not future.cancel()]
-        if isinstance(executor, futures.ThreadPoolExecutor):
+        if is_thread_pool(executor):
             futures.wait(running)

@@ -94,11 +94,18 @@ class Run:
 
         self._cleanups.append(stop)  # a traceback can keep this generator alive
         try:
-            yield from queue.results(
-                _executors.submit(self.executor, job.run, *each) for each in arguments
-            )
+            for result in queue.results(
+                _executors.submit(self.executor, job.run, *map(self._wrap, each))
+                for each in arguments
+            ):
+                self.advance(0)
+                yield result
         finally:
             stop()
+
+    def _wrap(self, argument: Any) -> Any:
+        hide = _executors.is_client(self.executor) and not _executors.is_dask_future(argument)
+        return _Parcel(argument) if hide else argument
 
     def share(self, value: Any) -> Any:
         """Stands for `value` among the arguments of `map`; a Dask cluster is sent it only once."""
@@ -115,6 +122,17 @@ class Run:
         """Count work that was done outside the kernels, which count their own."""
         if self.crew.on_progress is not None:
             self.crew.on_progress(done)
+
+    @contextmanager
+    def muted(self) -> Iterator[None]:
+        """For a step that its caller counts: it shows no bar, and moves none."""
+        progress, outer = self.progress, self.crew.on_progress
+        self.progress = False
+        self.crew.on_progress = None if outer is None else lambda _: outer(0)
+        try:
+            yield
+        finally:
+            self.progress, self.crew.on_progress = progress, outer
 
     @contextmanager
     def stage(self, description: str, total: int, unit: str) -> Iterator[None]:
@@ -149,7 +167,8 @@ class _Job:
 
         with Run(self.n_threads, max_time=max(0.0, self.deadline - time.time())) as run:
             run.crew.on_progress = check
-            return self.task(run, *arguments)
+            opened = (each.value if isinstance(each, _Parcel) else each for each in arguments)
+            return self.task(run, *opened)
 
 
 class _Parcel:

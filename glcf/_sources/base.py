@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class Rule(NamedTuple):
 
 
 KEEP_NOTHING = Rule(math.inf, math.inf, 0, 0)
+#: An array on its way to another process is held as itself, as its pickle, and on arrival.
+COPIES_IN_TRANSIT = 4
 
 
 class Screen(NamedTuple):
@@ -48,6 +51,10 @@ def finish(selector: Selector, run: Run) -> Screen:
     return Screen(entries, selector.floor)
 
 
+def span(start: int, stop: int) -> Indices:
+    return np.arange(start, stop, dtype=np.int32)
+
+
 class Source(ABC):
     """A symmetric d x d matrix that is computed only as far as it is asked for."""
 
@@ -61,6 +68,24 @@ class Source(ABC):
         self.diagonal = diagonal
         self.names = names
         self.run = run
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "run": None}
+
+    def on(self, run: Run) -> Self:
+        """The same data for another run. A source that was pickled has no run until then."""
+        source = copy.copy(self)
+        source.run = run
+        return source
+
+    def portable(self, members: Indices, same_process: bool) -> Source | None:
+        """These ascending variables alone, to send to a worker; None if that takes too much."""
+        return Subset(self, members)
+
+    def names_of(self, variables: Indices) -> list[Any]:
+        """What errors should call these variables once they are renumbered."""
+        numbers = variables.tolist()
+        return numbers if self.names is None else [self.names[i] for i in numbers]
 
     def check_entries(self) -> None:  # noqa: B027 (most sources are checked when they are made)
         """Raise for an entry at fault, where that would otherwise wait for the first screen."""
@@ -96,4 +121,53 @@ class Source(ABC):
         out[places[group] + col * sizes[group] + row] = values
         return out
 
+    def formed(self) -> Floats:
+        """The whole matrix, by a screen that keeps every entry."""
+        (rows, cols, values), _ = self.screen(Rule(0, 0, self.d**2, self.d**2))
+        matrix = np.diag(self.diagonal)
+        matrix[rows, cols] = matrix[cols, rows] = values
+        return matrix
+
+    def _screen_pairs(self, rule: Rule, width: int, split: int = 0) -> Screen:
+        """Compute every pair, by tiles; or with `split`, only the pairs i < split <= j."""
+        selector, height = Selector(self.d, rule, self.run.crew), split or self.d
+        corners = [
+            (top, left)
+            for top in range(0, height, width)
+            for left in range(split or top, self.d, width)
+        ]
+        with self.run.stage("screening", len(corners), "tile"):
+            for top, left in corners:
+                down = span(top, min(top + width, height))
+                across = span(left, min(left + width, self.d))
+                i, j = np.nonzero(down[:, None] < across)
+                selector.add(EdgeList(down[i], across[j], self.pairs(down[i], across[j])))
+                if selector.overflowed:
+                    break
+                self.run.advance(1)
+        return finish(selector, self.run)
+
     _largest_block_by_pairs = 32
+
+
+class Subset(Source):
+    """A view of some ascending variables of a source, numbered from zero."""
+
+    def __init__(self, whole: Source, members: Indices) -> None:
+        super().__init__(whole.diagonal[members], whole.names_of(members), whole.run)
+        self._whole, self._members = whole, members
+
+    def on(self, run: Run) -> Self:
+        source = super().on(run)
+        source._whole = self._whole.on(run)
+        return source
+
+    def screen(self, rule: Rule) -> Screen:
+        return self._screen_pairs(rule, 1024)
+
+    def pairs(self, rows: Indices, cols: Indices) -> Floats:
+        return self._whole.pairs(self._members[rows], self._members[cols])
+
+    def tile(self, rows: Indices, cols: Indices) -> Floats:
+        down = self._members[rows]
+        return self._whole.tile(down, down if cols is rows else self._members[cols])

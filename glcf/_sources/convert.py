@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from glcf._errors import Names
 from glcf._kernels.arrays import RealMatrix
@@ -86,3 +87,16 @@ def as_real_matrix(data: Any, what: str) -> tuple[RealMatrix, Names]:
     if values.dtype != dtype or not flags.aligned:
         values = values.astype(dtype)
     return values, names
+
+
+def as_samples(data: Any) -> tuple[Any, Names]:
+    """A real matrix or a CSC matrix without duplicates, and its column names."""
+    if not sp.issparse(data):
+        return as_real_matrix(data, "the samples")
+    require_real(data.dtype, "the samples")
+    if data.ndim != 2:
+        raise ValueError(f"the samples must be two-dimensional, but have the shape {data.shape}")
+    matrix = sp.csc_array(data, dtype=kernel_dtype(data.dtype), copy=True)
+    matrix.check_format()
+    matrix.sum_duplicates()
+    return matrix, None

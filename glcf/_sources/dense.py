@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from glcf import _memory
 from glcf._errors import Names
 from glcf._kernels.arrays import Floats, Indices, Offsets, RealMatrix
 from glcf._kernels.gather import gather_blocks
@@ -13,7 +14,7 @@ from glcf._kernels.scan import ASYMMETRY_TOLERANCE, scan_matrix
 from glcf._kernels.shortlist import Selector
 from glcf._run import Run
 from glcf._sources import faults
-from glcf._sources.base import KEEP_NOTHING, Rule, Screen, Source, finish
+from glcf._sources.base import COPIES_IN_TRANSIT, KEEP_NOTHING, Rule, Screen, Source, finish
 from glcf._sources.convert import as_real_matrix
 
 
@@ -59,6 +60,14 @@ class DenseSource(Source):
 
     def blocks(self, members: Indices, sizes: Offsets) -> Floats:
         return gather_blocks(self.matrix, members, sizes, self.run.crew)
+
+    def portable(self, members: Indices, same_process: bool) -> Source | None:
+        if same_process:
+            return super().portable(members, same_process)
+        if not _memory.fits(COPIES_IN_TRANSIT * self.matrix.itemsize * len(members) ** 2):
+            return None
+        block = self.matrix[np.ix_(members, members)]
+        return DenseSource(block, self.names_of(members), self.run, check=False)
 
     def _first_fault(self) -> ValueError:
         """The scan only says that there is one; this slower pass names it."""

@@ -7,17 +7,20 @@ import warnings
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
+from glcf import _executors, _memory
 from glcf._checks import one_of
-from glcf._errors import Names, name_variables
+from glcf._kernels.arrays import Floats
 from glcf._kernels.quantised import MAX_SAMPLES
 from glcf._run import Run
+from glcf._sources import faults, lazy
 from glcf._sources.base import Source
-from glcf._sources.convert import as_real_matrix, kernel_dtype, require_real
+from glcf._sources.cluster import ClusterPanels
+from glcf._sources.columns import Statistic, dense
+from glcf._sources.convert import as_samples
 from glcf._sources.dense import DenseSource
-from glcf._sources.pearson import PearsonSource
-from glcf._sources.table import Table
+from glcf._sources.prepare import count_missing, prepare, source_of
+from glcf._sources.tiled import LocalPanels, TiledSource
 
 #: Up to this many variables, forming the whole matrix is faster than screening it.
 LARGEST_FORMED = 1024
@@ -28,20 +31,33 @@ class Samples:
 
     Parameters
     ----------
-    X : array-like, DataFrame, memory map or sparse matrix, n x d
+    X : array-like, DataFrame, memory map, sparse matrix or Dask array, n x d
         One sample in each row. Float32 and float64 arrays are read in place, on each use.
     standardize : bool
         Use the correlation instead of the covariance, whose divisor is n.
     assume_centered : bool
         Take the means to be zero.
-    method : {"pearson"}
-    missing : {"raise"}
+    method : {"pearson", "spearman", "kendall"}
+        The rank methods give 2 sin(pi rho / 6) and sin(pi tau_b / 2), which estimate the
+        correlation of latent Gaussian variables. They ignore `standardize` and `assume_centered`.
+    missing : {"raise", "drop", "pairwise"}
+        What to do about NaN, null and masked values: refuse them, drop their rows, or compute each
+        entry from the rows in which both of its variables have a value.
 
     Attributes
     ----------
     shape : (int, int)
+        That of `X`.
     names : list or None
         The columns of a DataFrame.
+
+    Examples
+    --------
+    >>> import glcf
+    >>> X = [[1, 10], [2, 30], [3, 20], [4, 80], [5, None]]
+    >>> samples = glcf.Samples(X, method="kendall", missing="drop")
+    >>> samples.n_samples, glcf.graphical_lasso(samples, 0).covariance().round(3).tolist()
+    (4, [[1.0, 0.866], [0.866, 1.0]])
     """
 
     __module__ = "glcf"
@@ -56,61 +72,114 @@ class Samples:
         missing: str = "raise",
     ) -> None:
         self.standardize, self.assume_centered = bool(standardize), bool(assume_centered)
-        self.method = one_of(method, "method", ("pearson",))
-        self.missing = one_of(missing, "missing", ("raise",))
-        self._data, self.names = _as_samples(X)
+        self.method = one_of(method, "method", ("pearson", "spearman", "kendall"))
+        self.missing = one_of(missing, "missing", ("raise", "drop", "pairwise"))
+        self._is_lazy = lazy.is_lazy(X)
+        self._data, self.names = lazy.as_lazy_samples(X) if self._is_lazy else as_samples(X)
         self.shape: tuple[int, int] = self._data.shape
         _require_enough(*self.shape)
-        if _looks_like_covariance(self._data):
+        if not self._is_lazy and _looks_like_covariance(self._data):
             warnings.warn(
                 "the samples are a square symmetric matrix, which looks like a covariance; "
                 "if it is one, pass it without glcf.Samples",
                 stacklevel=2,
             )
+        self._n_missing: Floats | None = None
 
     def __repr__(self) -> str:
         n, d = self.shape
-        return f"Samples({n} x {d}, standardize={self.standardize}, method={self.method!r})"
+        return (
+            f"Samples({n} x {d}, standardize={self.standardize}, method={self.method!r}, "
+            f"missing={self.missing!r})"
+        )
 
     @property
     def n_samples(self) -> int:
-        """The n that EBIC uses. With missing="pairwise" it is less than `_n_rows`."""
-        return self._n_rows
+        """The n that EBIC uses: the rows that an entry rests on, on average over the pairs."""
+        if self.missing != "pairwise":
+            return self._n_rows
+        d = self.shape[1]
+        present = d - self._count_missing()
+        mean = present.sum() if d == 1 else present @ (present - 1) / (d * (d - 1))
+        return round(float(mean))
 
     @property
     def _n_rows(self) -> int:
         """How many rows are left after dropping. `_take_rows` numbers these."""
-        return self._data.shape[0]
+        if self.missing == "drop":
+            return _require_complete(self._count_missing())
+        return self.shape[0]
 
     def _values(self) -> Any:
         """The rows that are left, as an array or CSC matrix on this machine. Do not change it."""
-        return self._data
+        if not self._is_lazy:
+            return self._rows_left()
+        _memory.require(2 * self._data.nbytes, "loading the Dask array", "Take fewer rows.")
+        return lazy.load(self._rows_left())
 
     def _take_rows(self, rows: Any) -> Samples:
         """These of the rows that are left, with the same options and names."""
-        taken = copy.copy(self)
-        taken._data = self._data[np.asarray(rows)]
+        rows, taken = np.asarray(rows), copy.copy(self)
+        if self.missing == "drop":
+            rows = np.flatnonzero(self._count_missing() == 0)[rows]
+        taken._data = self._data[rows]
+        taken._n_missing = None if self._n_missing is None else self._n_missing[rows]
         taken.shape = taken._data.shape
         _require_enough(*taken.shape)
         return taken
 
+    def _count_missing(self, run: Run | None = None) -> Floats:
+        """For each row. An array in memory is read again, since it may have changed."""
+        if self._n_missing is not None:
+            return self._n_missing
+        data = self._data
+        counts = lazy.count_missing_lazily(data, run) if self._is_lazy else count_missing(data)
+        for row in np.flatnonzero(np.isinf(counts))[:1]:
+            values = data[row : row + 1]
+            values = dense(lazy.load(values, run) if self._is_lazy else values)
+            raise faults.bad_sample(row, int(np.isinf(values).argmax()), np.inf, self.names)
+        if self._is_lazy:
+            self._n_missing = counts
+        return counts
+
+    def _rows_left(self, run: Run | None = None) -> Any:
+        if self.missing != "drop":
+            return self._data
+        counts = self._count_missing(run)
+        if _require_complete(counts) == len(counts):
+            return self._data
+        if isinstance(self._data, np.ndarray):
+            way_out = 'missing="pairwise" makes no copy.'
+            _memory.require(self._data.nbytes, "a copy of the complete rows", way_out)
+        return self._data[np.flatnonzero(counts == 0)]
+
     def _open(self, run: Run) -> Source:
-        table = Table(self._data, not self.assume_centered, run.crew)
-        _require_finite(table, self.standardize, self.names)
-        source = PearsonSource(table, self.standardize, self.names, run)
-        if source.d > LARGEST_FORMED:
-            return source
-        everything = np.arange(source.d, dtype=np.int32)
-        return DenseSource(source.tile(everything, everything), self.names, run, check=False)
+        ranked, data, names = self.method != "pearson", self._rows_left(run), self.names
+        statistic = Statistic(
+            self.method,
+            standardize=self.standardize or ranked,
+            centre=not self.assume_centered or ranked,
+            pairwise=self.missing == "pairwise",
+        )
+        is_formed = self.shape[1] <= LARGEST_FORMED
+        if not self._is_lazy:
+            source = _open_in_memory(data, statistic, names, run)
+        elif lazy.is_small(data) and not _executors.is_client(run.executor):
+            source = _open_in_memory(lazy.load(data), statistic, names, run)
+        elif is_formed and not ranked and not statistic.pairwise:
+            return DenseSource(lazy.form_by_rows(data, statistic, names, run), names, run, False)
+        else:
+            source = lazy.open_lazy(data, statistic, names, run)
+        return DenseSource(source.formed(), names, run, check=False) if is_formed else source
 
 
-def _as_samples(X: Any) -> tuple[Any, Names]:
-    if not sp.issparse(X):
-        return as_real_matrix(X, "the samples")
-    require_real(X.dtype, "the samples")
-    if X.ndim != 2:
-        raise ValueError(f"the samples must be two-dimensional, but have the shape {X.shape}")
-    return sp.csc_array(X, dtype=kernel_dtype(X.dtype), copy=True), None
+def _open_in_memory(data: Any, statistic: Statistic, names: Any, run: Run) -> Source:
+    local = source_of(prepare(data, statistic, names), statistic, names, run)
+    if run.executor is None:
+        return local
+    is_cluster = _executors.is_client(run.executor)
+    panels = ClusterPanels.sent_from(local) if is_cluster else LocalPanels(local)
+    return TiledSource(panels, local.diagonal, names, run, local)
 
 
 def _require_enough(n: int, d: int) -> None:
@@ -122,30 +191,19 @@ def _require_enough(n: int, d: int) -> None:
         raise ValueError(f"{n} samples are more than the {MAX_SAMPLES} that glcf can screen")
 
 
+def _require_complete(n_missing: Floats) -> int:
+    count = int(np.count_nonzero(n_missing == 0))
+    if count < 2:
+        raise ValueError(
+            f"only {count} of the {len(n_missing)} rows have no missing value, and at least 2 are "
+            'needed; try missing="pairwise"'
+        )
+    return count
+
+
 def _looks_like_covariance(data: Any) -> bool:
     n, d = data.shape
     if n != d:
         return False
-    corner = data[:64, :64].toarray() if sp.issparse(data) else data[:64, :64]
+    corner = dense(data[:64, :64])
     return bool((corner.diagonal() > 0).all() and np.allclose(corner, corner.T, 1e-5, 0))
-
-
-def _require_finite(table: Table, standardize: bool, names: Names) -> None:
-    largest = np.inf if standardize else 1e150
-    at_fault = np.flatnonzero(~(np.isfinite(table.means) & (table.norms < largest)))
-    if not len(at_fault):
-        return
-    column, name = table.dense_columns(at_fault[0], at_fault[0] + 1)[:, 0], at_fault[:1]
-    row = int(np.argmin(np.isfinite(column)))
-    place = f"row {row}, column {name_variables(name, names)}"
-    if np.isnan(column[row]):
-        raise ValueError(
-            f"the samples have a NaN (or a missing or masked value) in {place}; "
-            'pass missing="drop" or missing="pairwise" to glcf.Samples'
-        )
-    if np.isinf(column[row]):
-        raise ValueError(
-            f"the samples have an infinite value in {place}; if it stands for a missing value, "
-            "make it NaN and use the option `missing`"
-        )
-    raise ValueError(f"the variance of column {name_variables(name, names)} overflows; rescale it")

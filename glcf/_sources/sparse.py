@@ -44,6 +44,9 @@ class SparseSource(Source):
     def tile(self, rows: Indices, cols: Indices) -> Floats:
         return self._matrix[rows][:, cols].toarray()
 
+    def portable(self, members: Indices, same_process: bool) -> Source:
+        return SparseSource(self._matrix[members][:, members], self.run, check=False)
+
 
 def _require_finite(entries: sp.coo_array) -> None:
     if not np.isfinite(entries.data).all():

@@ -12,6 +12,7 @@ from glcf._kernels.arrays import Columns, Floats, Indices, RealMatrix
 from glcf._kernels.columns import moments
 from glcf._kernels.crew import Crew
 from glcf._kernels.products import pair_products, tile_products
+from glcf._sources.columns import used_variables
 
 #: Of sparse samples, at most about this many entries are dense at a time.
 PIECE_ENTRIES = 1 << 23
@@ -34,6 +35,9 @@ class Table:
         ]
         self.means, self.factors, self.norms = map(np.concatenate, zip(*parts, strict=True))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "crew": None}
+
     def dense_columns(self, start: int, stop: int) -> RealMatrix:
         columns = self.samples[:, start:stop]
         return columns.toarray() if self.is_sparse else columns
@@ -45,11 +49,7 @@ class Table:
 
     def pair_products(self, rows: Indices, cols: Indices) -> Floats:
         """z[:, rows[k]] . z[:, cols[k]]"""
-        is_used = np.zeros(self.d, bool)
-        is_used[rows] = is_used[cols] = True
-        used = np.flatnonzero(is_used).astype(np.int32)
-        numbers = np.cumsum(is_used, dtype=np.int32) - np.int32(1)
-        first, second = numbers[rows], numbers[cols]
+        used, first, second = used_variables(self.d, rows, cols)
         if 2 * _PAIR_COST * len(rows) > len(used) ** 2:
             return self.tile_products(used, used)[first, second]
         total = np.zeros(len(rows))
