@@ -7,18 +7,17 @@ FLAVOUR ?= release
 VENV := $(if $(filter release,$(FLAVOUR)),.venv,.venv-$(FLAVOUR))
 BIN := $(CURDIR)/$(VENV)/bin
 STAGE := build/wheel-$(FLAVOUR)
-INSTALL := -m pip install --quiet --disable-pip-version-check
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 WHEEL = $$(echo $(STAGE)/dist/*.whl)
 
 # Folders are listed too, so that deleting a file counts as a change.
 SOURCES := pyproject.toml setup.py MANIFEST.in \
 	$(shell find glcf -name __pycache__ -prune -o ! -name '*.so' -print)
-# The tests that other Python, NumPy and SciPy versions get.
-CORE_TESTS := test_scan.py test_kernels.py test_closed_form.py test_fallbacks.py test_options.py \
-	test_results.py test_datasets.py test_metrics.py
 
 # It could put the checkout ahead of the installed package.
 unexport PYTHONPATH
+# The tests and the benchmarks run in other folders.
+override GLCF_DATA := $(abspath $(GLCF_DATA))
 
 ifeq ($(FLAVOUR),checked)
 export GLCF_CHECKED := 1
@@ -28,10 +27,17 @@ TEST_ENV := LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-fi
 	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1
 # A sanitizer ends the process, and pytest's usual capture would take the report with it.
 TEST_FLAGS := --capture=sys
+# These reach no native code that the others do not, and are slow under a sanitizer.
+TEST_FLAGS += $(foreach topic,dask docs experiments plot recipes theory,--ignore-glob='*test_*$(topic)*')
 endif
 
-.PHONY: demo test test-checked test-oldest test-3.13 test-core lint bench peers clean
+ifeq ($(FLAVOUR),oldest)
+PINS := $(shell sed -n 's/^dependencies = //p' pyproject.toml | tr -d '[]",' | tr '>' '=')
+endif
+
+.PHONY: demo test test-checked test-oldest test-3.13 lint bench peers clean
 .PRECIOUS: $(VENV)/extra-%
+.SILENT: $(VENV)/tools $(VENV)/installed
 
 demo: $(VENV)/extra-sklearn
 	$(BIN)/python examples/demo.py
@@ -40,23 +46,12 @@ demo: $(VENV)/extra-sklearn
 test: $(VENV)/extra-test
 	cd tests && $(TEST_ENV) $(BIN)/pytest $(TEST_FLAGS) $(ARGS)
 
-test-checked:
-	$(MAKE) test FLAVOUR=checked
-
-test-oldest: $(VENV)/installed
-	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip uninstall --quiet --yes glcf
-	.venv-oldest/bin/python $(INSTALL) pytest $(WHEEL) \
-		$$(sed -n 's/^dependencies = //p' pyproject.toml | tr -d '[]",' | tr '>' '=')
-	cd tests && ../.venv-oldest/bin/pytest $(CORE_TESTS) $(ARGS)
+test-checked test-oldest:
+	$(MAKE) test FLAVOUR=$(@:test-%=%)
 
 # pyenv needs the variable to find that version; nothing else reads it.
 test-3.13:
-	PYENV_VERSION=3.13 $(MAKE) test-core FLAVOUR=3.13 PYTHON=python3.13
-
-test-core: $(VENV)/installed
-	$(BIN)/python $(INSTALL) pytest $(WHEEL)
-	cd tests && $(BIN)/pytest $(CORE_TESTS) $(ARGS)
+	PYENV_VERSION=3.13 $(MAKE) test FLAVOUR=3.13 PYTHON=python3.13
 
 lint: $(VENV)/extra-test $(VENV)/extra-lint
 	$(BIN)/ruff check .
@@ -76,8 +71,9 @@ clean:
 	find glcf -name '*.so' -delete
 
 $(VENV)/tools: pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or \
+	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or \
 		sys.exit("glcf needs Python 3.11 or later: run make PYTHON=<path to one>")'
+	echo "Making the virtual environment $(VENV)."
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python $(INSTALL) build $$(sed -n 's/^requires = //p' pyproject.toml | tr -d '[],"')
 	touch $@
@@ -94,12 +90,13 @@ $(VENV)/installed: $(VENV)/tools $(SOURCES)
 	done
 	$(BIN)/python -m build --quiet --sdist --no-isolation --outdir $(STAGE)/dist > /dev/null
 	tar -xf $(STAGE)/dist/*.tar.gz -C $(STAGE)/src --strip-components=1
-	@echo "Compiling the kernels: about a minute the first time."
+	echo "Compiling the kernels: about a minute the first time."
 	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-build-isolation --no-deps \
 		--wheel-dir $(STAGE)/dist ./$(STAGE)/src
 	$(BIN)/python $(INSTALL) --force-reinstall --no-deps $(WHEEL)
 	touch $@
 
 $(VENV)/extra-%: pyproject.toml | $(VENV)/installed
-	$(BIN)/python $(INSTALL) "$(WHEEL)[$*]"
-	touch $@
+	@echo "Installing glcf[$*]."
+	@$(BIN)/python $(INSTALL) "$(WHEEL)[$*]" $(PINS)
+	@touch $@

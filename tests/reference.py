@@ -1,12 +1,13 @@
 """Slow, plain NumPy statements of what the library computes, and problems to try it on."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = Path(os.environ.get("GLCF_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
 
 
 def dense(matrix):
@@ -78,7 +79,7 @@ def correlation(samples):
 
 
 def real_samples(name):
-    """Skips the test where the real data sets are not beside the checkout."""
+    """Skips the test where the real data sets are absent."""
     if not DATA.is_dir():
         pytest.skip("the real data sets are not present")
     samples = np.load(DATA / f"{name}.npz")["X"].astype(float)
