@@ -16,9 +16,9 @@ from glcf._kernels.local_inverse import LocalInverse
 from glcf._run import Run
 
 # Our own ordering holds size^2 bits; above this size a library's is used.
-_LARGEST_SELF_ORDERED = 8000
+LARGEST_SELF_ORDERED = 8000
 # Tried in turn: a bound on the least eigenvalue, and the drop tolerance that may prove it.
-_EIGENVALUE_LADDER = ((0.5, 0.02), (0.3, 0.005), (0.1, 0.002), (0.02, 0.0005))
+_EIGENVALUE_LADDER = ((0.5, 0.02), (0.4, 0.01), (0.3, 0.005), (0.1, 0.002), (0.02, 0.0005))
 _FILL_BYTES_PER_ENTRY = 2000
 # Above this size an exact factor may take hours, so the determinant comes from local solves where
 # they converge. Their squared residual is about the error for each variable.
@@ -36,7 +36,7 @@ def unit_diagonal(matrix: sp.csr_array) -> sp.csr_array:
 
 def ordering(matrix: SymmetricCSR) -> Indices | None:
     """An order of elimination with little fill, or None to leave it to the kernel."""
-    if len(matrix.starts) <= _LARGEST_SELF_ORDERED:
+    if len(matrix.starts) <= LARGEST_SELF_ORDERED:
         return None
     pattern = matrix._replace(values=np.ones(len(matrix.values))).to_scipy()
     if _cholmod.is_available():
@@ -99,7 +99,7 @@ def log_det(matrix: sp.csr_array) -> float:
 
 def _factored_log_det(matrix: sp.csr_array, crew: Crew) -> float | None:
     """None unless the matrix is positive definite."""
-    if matrix.shape[0] > _LARGEST_SELF_ORDERED and _cholmod.is_available():
+    if matrix.shape[0] > LARGEST_SELF_ORDERED and _cholmod.is_available():
         return _cholmod.log_det(matrix)
     plain, room = SymmetricCSR.of(matrix), _memory.available_bytes()
     factor = Cholesky(plain, ordering(plain), crew, max_bytes=room)

@@ -58,6 +58,7 @@ cdef struct Worker:
     double* residual
     double* x
     int* picks
+    double* row  # by variable, and zero between uses
     Py_ssize_t count
     Entry* free  # room for the columns that it stores
     Py_ssize_t room
@@ -206,12 +207,21 @@ cdef void solve_columns(void* context, ptrdiff_t task, int thread) noexcept nogi
         clear(worker)
 
 
+cdef void restore(Worker* worker, const Job* job, int i) noexcept nogil:
+    """Make the stored column i the current one, with its residual formed anew."""
+    cdef Py_ssize_t e
+    cdef Entry entry
+    begin(worker, i)
+    for e in range(job.columns[i].count):
+        entry = job.columns[i].entries[e]
+        subtract_column(worker, job, entry.variable, entry.value, 0)
+        worker.x[worker.slots[entry.variable]] = entry.value
+
+
 cdef void estimate_rows(void* context, ptrdiff_t task, int thread) noexcept nogil:
-    """From the stored columns, whose residuals are formed anew."""
     cdef Job* job = <Job*>context
     cdef Worker* worker = &job.workers[thread]
-    cdef Py_ssize_t first = task * COLUMNS_PER_TASK, i, k, e
-    cdef Entry entry
+    cdef Py_ssize_t first = task * COLUMNS_PER_TASK, i, k
     cdef int j
     for i in range(first, min(first + COLUMNS_PER_TASK, job.theta.size)):
         worker.count = 0
@@ -220,11 +230,7 @@ cdef void estimate_rows(void* context, ptrdiff_t task, int thread) noexcept nogi
             if job.deferred_only and not is_deferred(job, i, j):
                 continue
             if not worker.count:
-                begin(worker, i)
-                for e in range(job.columns[i].count):
-                    entry = job.columns[i].entries[e]
-                    subtract_column(worker, job, entry.variable, entry.value, 0)
-                    worker.x[worker.slots[entry.variable]] = entry.value
+                restore(worker, job, i)
             job.values[k] = estimate(worker, &job.columns[j], j)
         clear(worker)
 
@@ -232,16 +238,15 @@ cdef void estimate_rows(void* context, ptrdiff_t task, int thread) noexcept nogi
 cdef void survey_rows(void* context, ptrdiff_t task, int thread) noexcept nogil:
     cdef Job* job = <Job*>context
     cdef Worker* worker = &job.workers[thread]
-    cdef Py_ssize_t first = task * COLUMNS_PER_TASK, i, e
-    cdef const Column* column
+    cdef Py_ssize_t first = task * COLUMNS_PER_TASK, i, slot
     for i in range(first, min(first + COLUMNS_PER_TASK, job.theta.size)):
-        column = &job.columns[i]
-        for e in range(column.count):
-            worker.picks[e] = column.entries[e].variable
-            worker.x[worker.picks[e]] = column.entries[e].value
-        survey_row(&job.survey, i, worker.x, worker.picks, column.count, thread)
-        for e in range(column.count):
-            worker.x[worker.picks[e]] = 0
+        restore(worker, job, i)
+        for slot in range(1, worker.count + 1):
+            worker.row[worker.variables[slot]] = worker.x[slot] + worker.residual[slot]
+        survey_row(&job.survey, i, worker.row, worker.variables + 1, worker.count, thread)
+        for slot in range(1, worker.count + 1):
+            worker.row[worker.variables[slot]] = 0
+        clear(worker)
 
 
 cdef void for_columns(Job* job, Py_ssize_t count, Task task, Team* team) noexcept nogil:
@@ -273,6 +278,7 @@ cdef class LocalInverse:
             worker = &job.workers[i]
             worker.slots, worker.variables = zero_ints(&self.pool, p), take_ints(&self.pool, p + 2)
             worker.residual = zero_doubles(&self.pool, p + 1)
+            worker.row = zero_doubles(&self.pool, p)
             worker.x, worker.picks = zero_doubles(&self.pool, p + 1), take_ints(&self.pool, p + 1)
         crew.check(NO_MEMORY if self.pool.failed else OK)
         for i in range(p):
@@ -347,8 +353,24 @@ cdef class LocalInverse:
         self.revisit(estimate_rows)
         return result
 
+    def spread(self):
+        """After `solve`: the greatest length of x_j - e_j."""
+        cdef Py_ssize_t j, e
+        cdef double total, greatest = 0
+        cdef const Column* column
+        for j in range(self.job.theta.size):
+            column, total = &self.job.columns[j], 1
+            for e in range(column.count):
+                total += <double>column.entries[e].value * column.entries[e].value
+                total -= 2 * column.entries[e].value if column.entries[e].variable == j else 0
+            greatest = max(greatest, total)
+        return sqrt(greatest)
+
     def survey(self, known, cutoffs, Selector selector):
-        """After `solve`: see `Survey`. These values are x_i[j], which is within |W| |r_i|."""
+        """After `solve`: see `Survey`. These values are (x_i + r_i)[j].
+
+        Their error is r_i . (W e_j - e_j).
+        """
         result = np.empty(len(known.cols))
         self.job.survey = Survey(
             self.job.theta.size, Pairs(offsets(known.starts), ints(known.cols)), doubles(result),

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from glcf import _memory
+from glcf import _linalg, _memory
 from glcf._components import METHODS
 from glcf._kernels.arrays import OUTCOME, Floats, Offsets
 from glcf._kernels.local_inverse import LocalInverse
@@ -30,6 +30,7 @@ _PROBED_COLUMNS = 12
 _LOCAL_SOLVES, _DEAREST_COLUMN = 6, 50
 # Beyond this for each column, W decays too slowly for local solves to be the better way.
 _MOST_LOCAL_WORK = 3e5
+_LOCAL_DEARNESS = 2.5  # of a multiply-add in a local solve, against one in a factor
 _WORK_PER_PAIR_AND_STEP = 150
 _WORK_PER_SURVEYED_ENTRY = 4
 
@@ -112,7 +113,9 @@ def _inverters(
     matrix = component.matrix(working, theta)
     work = LocalInverse(matrix, tol / 4, 4 * most, component.crew).probe(_PROBED_COLUMNS)
     if work <= most:
-        yield LocalInverter(component, _DEAREST_COLUMN * most)
+        exact = FactorInverter(component, _LOCAL_DEARNESS * work * size)
+        orders_quickly = size <= _linalg.LARGEST_SELF_ORDERED
+        yield LocalInverter(component, _DEAREST_COLUMN * most, exact if orders_quickly else None)
     steps = 10 + 2 * n_pairs / size
     budget -= _WORK_PER_SURVEYED_ENTRY * size**2 + steps * _WORK_PER_PAIR_AND_STEP * n_pairs
     if budget > 0:

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from glcf._kernels.arrays import EdgeList, Floats, Indices, Mask, Pairs, SymmetricCSR
+from glcf._kernels.arrays import EdgeList, Floats, Indices, Mask, Offsets, Pairs, SymmetricCSR
+from glcf._kernels.crew import Crew
 from glcf._kernels.graph import symmetric_csr
 from glcf._problem import Problem
 
@@ -19,10 +20,21 @@ class PairSet:
 
     def __init__(self, size: int, covariance: EdgeList, radii: Floats) -> None:
         self.size, self.covariance, self.radii = size, covariance, radii
+        self._layout: tuple[Offsets, Indices, Offsets] | None = None
 
     @cached_property
     def pairs(self) -> Pairs:
         return Pairs.of(self.covariance, self.size)
+
+    def matrix(self, vector: Floats, crew: Crew) -> SymmetricCSR:
+        """With the zeros stored too."""
+        if self._layout is None:
+            places = np.arange(self.size + self.covariance.size, dtype=float)
+            edges = self.covariance.with_values(places[self.size :])
+            starts, indices, places = symmetric_csr(edges, places[: self.size], crew)
+            self._layout = starts, indices, places.astype(np.intp)
+        starts, indices, sources = self._layout
+        return SymmetricCSR(starts, indices, vector.take(sources))
 
     @cached_property
     def _keys(self) -> np.ndarray:
@@ -38,7 +50,7 @@ class PairSet:
     def lacks(self, edges: EdgeList) -> Mask:
         return np.append(self._keys, -1)[self.places(edges)] != self._keys_of(edges)
 
-    def take(self, chosen: Mask) -> PairSet:
+    def take(self, chosen: Mask | Offsets) -> PairSet:
         return PairSet(self.size, self.covariance.take(chosen), self.radii[chosen])
 
     def union(self, new: PairSet) -> PairSet:
@@ -67,6 +79,7 @@ class Component:
         self._numbers[self.members] = np.arange(self.size)
 
     def matrix(self, pair_set: PairSet, vector: Floats) -> SymmetricCSR:
+        """Without the zeros."""
         return symmetric_csr(pair_set.nonzero_edges(vector), vector[: self.size], self.crew)
 
     def scales(self, edges: EdgeList) -> Floats:

@@ -10,7 +10,6 @@ import numpy as np
 from glcf import _linalg, _memory
 from glcf._kernels.arrays import Floats, Indices, SymmetricCSR
 from glcf._kernels.cholesky import Cholesky
-from glcf._kernels.graph import symmetric_csr
 from glcf._kernels.inverse import survey_inverse
 from glcf._kernels.local_inverse import LocalInverse
 from glcf._kernels.selected_inverse import selected_inverse
@@ -19,6 +18,7 @@ from glcf._solvers.sparse.component import Component, PairSet
 
 _EPSILON = float(np.finfo(float).eps)
 _FLOAT32_EPSILON = float(np.finfo(np.float32).eps)
+_EXACT_BELOW, _ROUGHER = 1e-5, 10
 
 
 class TooCostly(Exception):
@@ -30,6 +30,8 @@ class Inverse(ABC):
 
     #: W as a vector on the pair set that was asked for.
     values: Floats
+    #: About the bound on their error.
+    accuracy = 0.0
 
     @abstractmethod
     def error_bounds(self) -> tuple[float, float]:
@@ -45,20 +47,46 @@ class Inverse(ABC):
 
 
 class Inverter(ABC):
+    #: Whether a survey costs less than an inversion.
+    surveys_cheaply = False
+
     @abstractmethod
     def invert(self, working: PairSet, theta: Floats, accuracy: float) -> Inverse | None:
         """None if Theta is not positive definite. Raises TooCostly."""
+
+    def surveyable(
+        self, inverse: Inverse, working: PairSet, theta: Floats, accuracy: float
+    ) -> Inverse:
+        """This inverse, or another of the same Theta whose survey costs less."""
+        return inverse
 
 
 class LocalInverter(Inverter):
     """For a W that decays fast: its cost is linear in the size."""
 
-    def __init__(self, component: Component, max_work: float) -> None:
-        self.component, self.max_work = component, max_work
+    surveys_cheaply = True
+
+    def __init__(self, component: Component, max_work: float, exact: Inverter | None) -> None:
+        """`exact` serves where a high accuracy is asked for, unless it proves too costly."""
+        self.component, self.max_work, self._exact = component, max_work, exact
+        self.max_bytes = 0.8 * _memory.affordable(8 * component.size**2)
         #: Assumed in choosing the accuracy, until a certificate has proved one.
         self.least_eigenvalue = 0.5
 
-    def invert(self, working: PairSet, theta: Floats, accuracy: float) -> Inverse:
+    def invert(self, working: PairSet, theta: Floats, accuracy: float) -> Inverse | None:
+        if self._exact is not None and accuracy < _EXACT_BELOW:
+            try:
+                return self._exact.invert(working, theta, accuracy)
+            except TooCostly:
+                self._exact = None
+        return _LocallySolved(self, working, theta, accuracy)
+
+    def surveyable(
+        self, inverse: Inverse, working: PairSet, theta: Floats, accuracy: float
+    ) -> Inverse:
+        """A survey forms the residuals anew, so a rough inversion is cheaper than a fine one's."""
+        if accuracy / _ROUGHER < inverse.accuracy <= accuracy:
+            return inverse
         return _LocallySolved(self, working, theta, accuracy)
 
 
@@ -68,11 +96,11 @@ class _LocallySolved(Inverse):
     ) -> None:
         self._inverter, self._crew = inverter, inverter.component.crew
         self._matrix = inverter.component.matrix(working, theta)
-        self._target = accuracy * inverter.least_eigenvalue
+        self.accuracy, self._target = accuracy, accuracy * inverter.least_eigenvalue
         if theta[: working.size].min() <= 0:
             raise TooCostly
         self._kernel = LocalInverse(self._matrix, self._target, inverter.max_work, self._crew)
-        values = self._kernel.solve(working.pairs, _memory.affordable(8 * working.size**2) * 0.8)
+        values = self._kernel.solve(working.pairs, inverter.max_bytes)
         if values is None:
             raise TooCostly
         self.values = values
@@ -85,7 +113,8 @@ class _LocallySolved(Inverse):
         self._inverter.least_eigenvalue = least
         stored = 2 * _FLOAT32_EPSILON / least  # how far a column moves when it is stored
         residual = math.sqrt(self._target) + stored * infinity_norm(self._matrix)
-        return residual * (residual / least + stored), residual / least
+        spread = self._kernel.spread() + residual / least  # bounds |W e_j - e_j|
+        return residual * (residual / least + stored), residual * spread
 
     def survey(self, known: PairSet, cutoffs: Floats, selector: Selector) -> Floats:
         return self._kernel.survey(known.pairs, cutoffs, selector)
@@ -104,7 +133,7 @@ class FactorInverter(Inverter):
     def invert(self, working: PairSet, theta: Floats, accuracy: float) -> Inverse | None:
         size, crew = working.size, self.component.crew
         # The zeros are stored too, so that the factor's pattern covers the whole working set.
-        matrix = symmetric_csr(working.covariance.with_values(theta[size:]), theta[:size], crew)
+        matrix = working.matrix(theta, crew)
         if self._order is None:
             self._order = _linalg.ordering(matrix)
         largest_core = min(size + 64, (_CORE_SPEED * self.max_work) ** (1 / 3) + 64)

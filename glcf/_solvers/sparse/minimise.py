@@ -16,10 +16,10 @@ from glcf._solvers.sparse.quasi_newton import Descent
 
 _FIRST_ACCURACY = 2e-3
 # W is asked for to this share of the last residual, and in the end to this share of tol.
-_SHARE_OF_RESIDUAL, _SHARE_OF_TOL = 0.05, 0.6
+_SHARE_OF_RESIDUAL, _SHARE_OF_TOL = 0.03, 0.6
 _LEAST_ACCURACY = 1e-12
-# Before the end, violators are looked for once the residual is this low, and every so many steps.
-_FIRST_AUDIT_BELOW, _STEPS_BETWEEN_AUDITS, _EARLY_MARGIN = 1e-3, 20, 3e-3
+# Before the end, violators are looked for as the residual passes these, and every so many steps.
+_AUDITS_BELOW, _CHEAP_AUDITS_BELOW, _STEPS_BETWEEN_AUDITS = (1e-3,), (1.5e-2, 2.5e-3), 20
 _PATIENCE = 60  # steps in which the residual must halve
 _SHRINK, _MAX_SHRINKS = 0.7, 200
 
@@ -47,16 +47,18 @@ class Minimiser:
             raise TooCostly
         self.descent = Descent(component, inverter, working, theta, inverse)
         self._auditor = Auditor(component, self.descent)
-        self._least_slack = float(component.unlisted_slack.min())
+        self._audits_below = list(
+            _CHEAP_AUDITS_BELOW if inverter.surveys_cheaply else _AUDITS_BELOW
+        )
 
     def run(self, settings: Settings) -> Certificate:
         descent, run = self.descent, self.component.problem.run
-        # The survey's error is about the square root of the accuracy, and must be within the slack.
-        final = max(min(_SHARE_OF_TOL * settings.tol, self._least_slack**2 / 16), _LEAST_ACCURACY)
-        audit_below, mark, marked = _FIRST_AUDIT_BELOW, math.inf, 0
+        final = max(min(_SHARE_OF_TOL * settings.tol, _FIRST_ACCURACY), _LEAST_ACCURACY)
+        mark, marked = math.inf, 0
         while self.iterations < settings.max_iter and not run.out_of_time:
-            if descent.residual <= max(settings.tol - final, settings.tol / 4):
-                if self._accuracy > final:
+            error = min(final, descent.inverse.accuracy)
+            if descent.residual <= max(0.99 * settings.tol - error, settings.tol / 4):
+                if descent.inverse.accuracy > final:
                     self._invert_to(final)
                     continue
                 certificate = self._certify()
@@ -68,11 +70,8 @@ class Minimiser:
                     return certificate
                 if descent.residual <= settings.tol / 4 and certificate.residual > settings.tol:
                     continue
-            elif (
-                descent.residual < audit_below or (self.iterations + 1) % _STEPS_BETWEEN_AUDITS == 0
-            ):
-                self._auditor.widen(min(_EARLY_MARGIN, self._least_slack / 3))
-                audit_below = 0 if descent.residual < audit_below else audit_below
+            else:
+                self._look_ahead()
             if descent.residual < mark / 2:
                 mark, marked = descent.residual, self.iterations
             self._accuracy = min(self._accuracy, max(_SHARE_OF_RESIDUAL * descent.residual, final))
@@ -82,8 +81,14 @@ class Minimiser:
                 break
             self.iterations += 1
             run.advance(0)
-        self._invert_to(max(final, min(self._accuracy, self._least_slack**2 / 16)))
         return self._certify()
+
+    def _look_ahead(self) -> None:
+        if self._audits_below and self.descent.residual < self._audits_below[0]:
+            del self._audits_below[0]
+            self._auditor.look_ahead()
+        elif (self.iterations + 1) % _STEPS_BETWEEN_AUDITS == 0:
+            self._auditor.look_ahead()
 
     def _invert_to(self, accuracy: float) -> None:
         self._accuracy = accuracy
@@ -92,9 +97,8 @@ class Minimiser:
     def _certify(self) -> Certificate:
         """As in the dense certificate, with delta <= |Theta|_inf |E|_F."""
         descent = self.descent
-        error, survey_error = descent.inverse.error_bounds()
-        self._auditor.widen(min(survey_error, self._least_slack))
-        unproved = max(survey_error - self._least_slack, 0)
+        unproved = self._auditor.prove(self._accuracy)
+        error = descent.inverse.error_bounds()[0]
         bounds = np.abs(descent.violation) + error
         norm = math.sqrt(descent.inner(bounds, bounds)) + unproved * self.component.size
         delta = norm * infinity_norm(self.component.matrix(descent.working, descent.theta))

@@ -75,6 +75,10 @@ class Descent:
         places = self.working.size + self.working.places(new.covariance)
         self._work_on(self.working.union(new))
         self.theta = np.insert(self.theta, places, 0)
+        if (
+            not self._needs_scaling
+        ):  # the secants lack the new pairs, and would do more harm than good
+            self._history.clear()
         for k in range(len(self._history)):
             self._history[k] = _Secant(*(np.insert(v, places, 0) for v in self._history[k]))
         gradient = np.insert(self.gradient, places, new.covariance.values - inverse_values)
@@ -116,12 +120,11 @@ class Descent:
 
     def _direction(self, free: Floats) -> Floats:
         """The two-loop recursion, on the entries where `free` is 1."""
-        component, working = self.component, self.working
-        theta = component.matrix(working, self.theta)
+        working, crew = self.working, self.component.crew
+        theta = working.matrix(self.theta, crew)
 
         def precondition(vector: Floats) -> Floats:
-            middle = component.matrix(working, vector)
-            return free * sandwich(theta, middle, working.pairs, component.crew)
+            return free * sandwich(theta, working.matrix(vector, crew), working.pairs, crew)
 
         secants = [(step * free, change * free) for step, change in self._history]
         curved = [(s, y, sy) for s, y in secants if (sy := self.inner(s, y)) > 0]
