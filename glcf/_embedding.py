@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from glcf._checks import whole_number
 from glcf._problem import Problem
 from glcf._run import Run
@@ -33,8 +35,8 @@ def warm_start(
     ----------
     refine : int or "auto"
         The most iterations of glcf's own fallback on each component that the formula does not
-        solve. Zero is the paper's start: the formula, with its edges shrunk where it is
-        indefinite. "auto" allows the 30 that pay for themselves, and often reaches the optimum.
+        solve. Zero is the paper's start: the formula, with its residue damped where it is
+        indefinite or worse than the diagonal. "auto" allows 30, and often reaches the optimum.
 
     The other parameters are those of `graphical_lasso`.
 
@@ -62,6 +64,11 @@ def warm_start(
         source = open_source(cov, run, check_input)
         problem = Problem.of(source, alpha, top_k, weights, penalize_diagonal)
         fit = solve(problem, settings)
+        # The sparse fallback descends from a damped formula, with no promise of how good that is.
+        of_diagonal = problem.d + np.log(problem.diagonal).sum()
+        is_unproved = not fit.converged and fit._outcomes["lacks_log_det"].any()
+        if is_unproved and fit.objective > of_diagonal:
+            fit = solve(problem, settings._replace(solver="coordinate"))
         return WarmStart(problem, fit.precision, fit._outcomes, Given(cov, weights, check_input))
 
 

@@ -22,7 +22,7 @@ from glcf._solvers.dense import bytes_needed
 from glcf._sources import open_source
 
 #: A sweep of ours costs far less than the iterations that it saves a peer, down to this residual.
-REFINED_TOL = 1e-8
+REFINED_TOL = 1e-9
 #: Enough for most problems to get there; it bounds the cost on the others.
 AUTO_ITERATIONS = 30
 #: The default `tol` of `graphical_lasso`.

@@ -17,6 +17,7 @@ from reference import (
 from scipy.linalg import block_diag
 
 import glcf
+from glcf._solvers import sparse
 
 CHAIN = np.array([[1, 0.6, 0.2], [0.6, 1, 0.5], [0.2, 0.5, 1]])
 INDEFINITE = np.array([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]])
@@ -64,7 +65,29 @@ def test_a_start_is_sound_on_a_large_component(factors, refine):
 def test_the_formula_is_repaired_on_real_data(name, alpha):
     cov = correlation(real_samples(name))
     assert not glcf.closed_form(cov, alpha).positive_definite
-    assert_sound(glcf.warm_start(cov, alpha, refine=0), cov)
+    start = glcf.warm_start(cov, alpha, refine=0)
+    assert_sound(start, cov)
+    assert start.n_edges == glcf.threshold(cov, alpha).n_edges
+
+
+def test_the_repair_keeps_the_graph_and_beats_the_diagonal():
+    cov = correlation(factor_samples(30, 60, factors=2))
+    assert not glcf.closed_form(cov, 0.1).positive_definite
+    start = glcf.warm_start(cov, 0.1, refine=0)
+    np.testing.assert_array_equal(np.sign(start.precision.toarray()), np.sign(formula(cov, 0.1)))
+    assert objective(cov, 0.1, start.precision) < 60 - 5
+
+
+def test_a_poor_first_point_of_the_sparse_fallback_is_not_handed_on(monkeypatch):
+    def poor(working):
+        return np.concatenate([np.full(working.size, 3.0), np.zeros(working.covariance.size)])
+
+    monkeypatch.setattr(sparse, "_damped_formula", poor)
+    cov = correlation(glcf.datasets.sparse_precision(800, seed=0).sample(400, seed=0))
+    with pytest.warns(glcf.ConvergenceWarning):
+        unguarded = glcf.graphical_lasso(cov, top_k=1500, max_iter=1)
+    assert unguarded.objective > 800
+    assert_sound(glcf.warm_start(cov, top_k=1500, refine=1), cov)
 
 
 def test_without_refinement_it_is_the_formula_where_that_is_good():

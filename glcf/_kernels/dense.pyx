@@ -24,6 +24,7 @@ from .status cimport (
 from .unbounded cimport check_bounded
 
 cdef enum:
+    MAX_DAMPINGS = 8
     MAX_TURNS = 6  # of the two fallbacks
     OVERRUNS_PER_TURN = 2  # so Newton is given longer each time that the sweeps have stalled
 
@@ -83,34 +84,55 @@ cdef Status propose_start(Search* search, Problem* problem, const double* scales
     return status
 
 
+cdef void damp(Edges* residue, bint is_first, double* sums, Py_ssize_t size) noexcept nogil:
+    """First around the hubs, where the formula overshoots most; after that, all over."""
+    cdef Py_ssize_t e, i
+    for i in range(size):
+        sums[i] = 0 if is_first else 2
+    for e in range(residue.count if is_first else 0):
+        sums[residue.rows[e]] += fabs(residue.values[e])
+        sums[residue.cols[e]] += fabs(residue.values[e])
+    for e in range(residue.count):
+        residue.values[e] /= sqrt(max(sums[residue.rows[e]], 1) * max(sums[residue.cols[e]], 1))
+
+
 cdef Status propose_formula(Search* search, bint repair) noexcept nogil:
-    """And then the identity, if that is better."""
+    """And then the identity, if that is better.
+
+    With `repair` the residue is damped until its formula is the better one: as it shrinks, that
+    formula nears the identity along a direction of descent.
+    """
     cdef const Block* block = search.block
-    cdef Py_ssize_t p = block.size, count = 0, i, j
+    cdef Py_ssize_t p = block.size, count = 0, attempt, i, j
     for i in range(p):
         for j in range(i + 1, p):
             count += fabs(covariance_of(block, i)[j]) > penalty(block, i, j)
     cdef Pool pool = pool_open()
-    cdef Edges edges = take_edges(&pool, count)
+    cdef Edges residue = take_edges(&pool, count), edges = take_edges(&pool, count)
     cdef Sparse formula = take_sparse(&pool, p, count)
     cdef double* ones = take_doubles(&pool, p)
     cdef double* diagonal = take_doubles(&pool, p)
     cdef double residual
     cdef Status status = NO_MEMORY
     if not pool.failed:
-        edges.count = 0
+        residue.count = 0
         for i in range(p):
             ones[i] = 1
             for j in range(i + 1, p):
                 add_edge(
-                    &edges, i, j, soft_threshold(covariance_of(block, i)[j], penalty(block, i, j))
+                    &residue, i, j, soft_threshold(covariance_of(block, i)[j], penalty(block, i, j))
                 )
-        status = fill_normalised_residue(ones, &edges, &formula)
-    if status == OK and fill_formula(ones, &formula, formula.values) >= 0:
-        status = NO_SOLUTION
-    if status == OK:
-        split_upper(&formula, &edges, diagonal)
-        status = propose(search, &edges, diagonal, repair, &residual)
+    for attempt in range(0 if pool.failed else 1 + MAX_DAMPINGS if repair else 1):
+        if attempt:
+            damp(&residue, attempt == 1, diagonal, p)
+        status = fill_normalised_residue(ones, &residue, &formula)
+        if status == OK and fill_formula(ones, &formula, formula.values) >= 0:
+            status = NO_SOLUTION
+        if status == OK:
+            split_upper(&formula, &edges, diagonal)
+            status = propose(search, &edges, diagonal, False, &residual)
+        if status not in (OK, NOT_POSITIVE_DEFINITE) or search.best.objective <= p:
+            break
     if status in (OK, NOT_POSITIVE_DEFINITE):
         edges.count = 0
         status = OK if search.best.objective <= p else propose(search, &edges, ones, 0, &residual)
