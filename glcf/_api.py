@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from glcf._checks import whole_number
 from glcf._formula import apply_formula
 from glcf._kernels.graph import symmetric_csr
 from glcf._problem import Problem
 from glcf._results import ClosedForm, Fit, Threshold
 from glcf._run import Run
+from glcf._small import small_closed_form
 from glcf._solve import solve, warn_unconverged
 from glcf._solvers.base import DEFAULT_MAX_ITER, Precision, Settings, Solver
 from glcf._sources import open_source
@@ -137,6 +139,11 @@ def closed_form(
     >>> glcf.closed_form([[1, 0.6, 0.2], [0.6, 1, 0.5], [0.2, 0.5, 1]], 0.3)
     ClosedForm(d=3, alpha=0.3, n_edges=2, exact=True)
     """
+    if weights is None and executor is None and not (penalize_diagonal or progress):
+        if n_threads is not None:
+            whole_number(n_threads, "n_threads", least=1)
+        if (result := small_closed_form(cov, alpha, top_k)) is not None:
+            return result
     with Run(n_threads, executor, progress) as run:
         source = open_source(cov, run, check_input)
         problem = Problem.of(source, alpha, top_k, weights, penalize_diagonal)

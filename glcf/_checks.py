@@ -20,7 +20,7 @@ def real_number(value: Any, name: str, *, positive: bool = False, finite: bool =
 
 
 def whole_number(value: Any, name: str, *, least: int = 0) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, but is {value}")

@@ -8,14 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glcf._errors import name_variables
-from glcf._kernels.arrays import EdgeList, Floats, Indices, Offsets
-from glcf._kernels.components import split
+from glcf._kernels.arrays import LEAST_VARIANCE, MOST_VARIANCE, EdgeList, Floats, Indices, Offsets
+from glcf._kernels.components import by_component, join_runs, split
 from glcf._screening import Screener, check_penalty
 from glcf._sources import Screen, Source
 from glcf._weights import Weights
-
-# Between these, reciprocals and products of two deviations stay finite and normal.
-LEAST_VARIANCE, MOST_VARIANCE = 1e-280, 1e280
 
 
 class Groups(NamedTuple):
@@ -35,7 +32,7 @@ class Problem:
         self.screener, self.screen = screener, screen
         self.source, self.weights, self.run = screener.source, screener.weights, screener.source.run
         self.alpha, self.penalize_diagonal = alpha, penalize_diagonal
-        self.d = self.source.d
+        self.d, self.names = self.source.d, self.source.names
         #: What the optimum's inverse has on its diagonal.
         self.diagonal = _checked_diagonal(self.source, alpha if penalize_diagonal else 0)
         self.residue = self._soft_threshold(screen.entries)
@@ -86,9 +83,8 @@ class Problem:
             return np.multiply(weights, self.alpha, out=weights, where=np.isfinite(weights))
 
     def groups(self, labels: Offsets) -> Groups:
-        sizes = self.sizes[labels]
-        shifts = self._first_places[labels] - (sizes.cumsum() - sizes)
-        return Groups(labels, sizes, self._by_label[shifts.repeat(sizes) + np.arange(sizes.sum())])
+        sizes, (members, firsts) = self.sizes[labels], self._by_component
+        return Groups(labels, sizes, join_runs(members, firsts[labels], sizes))
 
     def blocks(self, groups: Groups) -> tuple[Floats, Floats | None]:
         """New copies of the groups' covariances (with `diagonal`) and weights, end to end."""
@@ -101,12 +97,8 @@ class Problem:
         return blocks, None if self.weights is None else self.weights.values.blocks(members, sizes)
 
     @cached_property
-    def _by_label(self) -> Indices:
-        return self.labels.argsort(kind="stable").astype(np.int32)
-
-    @cached_property
-    def _first_places(self) -> Offsets:
-        return self.sizes.cumsum() - self.sizes
+    def _by_component(self) -> tuple[Indices, Offsets]:
+        return by_component(self.labels, self.sizes)
 
     def _soft_threshold(self, entries: EdgeList) -> EdgeList:
         if self.weights is None:

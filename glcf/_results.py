@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -44,6 +44,17 @@ class Threshold:
         )
 
 
+class Split(Protocol):
+    """What a result keeps of its `Problem`."""
+
+    @property
+    def alpha(self) -> float: ...
+    @property
+    def labels(self) -> Indices: ...
+    @property
+    def names(self) -> Names: ...
+
+
 class Estimate:
     """A sparse precision matrix.
 
@@ -59,12 +70,12 @@ class Estimate:
         Each variable's component, numbered in the order of their first variables.
     """
 
-    def __init__(self, problem: Problem, precision: sp.csr_array) -> None:
+    def __init__(self, problem: Split, precision: sp.csr_array) -> None:
         self.precision = precision
         self.alpha: float = problem.alpha
-        self.names: Names = problem.source.names
+        self.names: Names = problem.names
         self.labels: Indices = problem.labels
-        self.n_edges: int = (len(precision.data) - problem.d) // 2
+        self.n_edges: int = (len(precision.data) - len(self.labels)) // 2
 
     def covariance(self) -> Floats:
         """The dense inverse of `precision`."""
@@ -147,7 +158,7 @@ class ClosedForm(Estimate):
 
     __module__ = "glcf"
 
-    def __init__(self, problem: Problem, formula: Formula) -> None:
+    def __init__(self, problem: Split, formula: Formula) -> None:
         super().__init__(problem, formula.precision.to_scipy())
         self.exact = bool(formula.exact.all())
         self._formula = formula

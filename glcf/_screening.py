@@ -28,7 +28,7 @@ def check_penalty(alpha: Any, top_k: Any) -> tuple[float | None, int | None]:
         raise ValueError("give exactly one of alpha and top_k")
     if alpha is None:
         return None, whole_number(top_k, "top_k")
-    if np.ndim(alpha) == 2:
+    if type(alpha) is not float and np.ndim(alpha) == 2:
         raise TypeError("alpha must be a number; pass a matrix of penalties as weights=")
     return real_number(alpha, "alpha"), None
 

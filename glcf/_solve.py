@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from glcf._errors import ConvergenceWarning, no_solution
 from glcf._formula import apply_formula
@@ -23,11 +24,13 @@ from glcf._solvers.trees import certify_trees
 def solve(problem: Problem, settings: Settings, start: Precision | None = None) -> Fit:
     """Raises NoSolutionError, but leaves it to the caller to warn of an unconverged fit."""
     formula = apply_formula(problem)
-    _, (tree_edges, diagonal), outcomes = certify_trees(problem, formula)
+    (tree_edges, diagonal), outcomes = certify_trees(problem, formula)
     solved = (outcomes["residual"] <= settings.tol) & (outcomes["gap"] < np.inf)
     solved |= problem.sizes == 1
+    rest = (~solved).nonzero()[0]
+    if not len(rest):
+        return _assemble(problem, Precision(tree_edges, diagonal), outcomes, settings)
     edges = [tree_edges.take(solved[problem.labels[tree_edges.rows]])]
-    rest = np.flatnonzero(~solved)
     with problem.run.stage("solving", int(problem.sizes[rest].sum()), "variable"):
         for groups, precision, own_outcomes in _fall_back(problem, rest, settings, start):
             for label in groups.labels[own_outcomes["unbounded"] != 0][:1]:
@@ -37,7 +40,13 @@ def solve(problem: Problem, settings: Settings, start: Precision | None = None) 
             diagonal[groups.members], outcomes[groups.labels] = precision.diagonal, own_outcomes
     joined = EdgeList.join(edges)
     sort_in_place(problem.d, joined, problem.run.crew)
-    matrix = symmetric_csr(joined, diagonal, problem.run.crew).to_scipy()
+    return _assemble(problem, Precision(joined, diagonal), outcomes, settings)
+
+
+def _assemble(
+    problem: Problem, precision: Precision, outcomes: NDArray[np.void], settings: Settings
+) -> Fit:
+    matrix = symmetric_csr(*precision, problem.run.crew).to_scipy()
     return Fit(problem, matrix, outcomes, settings.tol)
 
 

@@ -25,14 +25,12 @@ from glcf._kernels.whole cimport (
     whole_open,
 )
 
-from glcf._problem import LEAST_VARIANCE, MOST_VARIANCE
 from glcf._start import AUTO_ITERATIONS, REFINED_TOL
 
 __all__ = ["API_VERSION"]
 
 API_VERSION = GLCF_API_VERSION
 
-cdef double least_variance = LEAST_VARIANCE, most_variance = MOST_VARIANCE
 cdef Settings automatic = Settings(REFINED_TOL, AUTO_ITERATIONS, COORDINATE)
 
 cdef enum:
@@ -87,11 +85,7 @@ cdef glcf_status finish(Whole* whole, kernel.Status status) noexcept nogil:
 
 cdef kernel.Status begin(Whole* whole, const glcf_problem* problem) noexcept nogil:
     """Open `whole`, whatever the status, and split it at alpha."""
-    cdef ptrdiff_t d = problem.d, i
-    whole_open(whole, problem.covariance, d, problem.n_threads)
-    for i in range(d):
-        if not least_variance <= problem.covariance[i * d + i] <= most_variance:
-            return kernel.BAD_ENTRY
+    whole_open(whole, problem.covariance, problem.d, problem.n_threads)
     return split(whole, problem.alpha)
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable
+from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,6 +17,11 @@ Offsets: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 #: Two-dimensional, aligned, native float64 or float32, with any strides.
 RealMatrix: TypeAlias = NDArray[np.floating[Any]]
+
+#: Between these, reciprocals and products of two deviations stay finite and normal.
+LEAST_VARIANCE, MOST_VARIANCE = 1e-280, 1e280
+# Up to this size, the checks in SciPy's constructor can cost more than the whole solve.
+_LARGEST_FROM_TEMPLATE = 256
 
 #: How the solve of one component ended. `method` indexes glcf._components.METHODS. With
 #: `lacks_log_det`, the objective still lacks its term -logdet Theta.
@@ -106,4 +113,13 @@ class SymmetricCSR(NamedTuple):
     def to_scipy(self) -> sp.csr_array:
         d = len(self.starts) - 1
         starts = self.starts.astype(np.int32) if len(self.values) < 2**31 else self.starts
-        return sp.csr_array((self.values, self.indices, starts), shape=(d, d))
+        if d > _LARGEST_FROM_TEMPLATE:
+            return sp.csr_array((self.values, self.indices, starts), shape=(d, d))
+        matrix = copy.copy(_template(d))
+        matrix.data, matrix.indices, matrix.indptr = self.values, self.indices, starts
+        return matrix
+
+
+@cache
+def _template(d: int) -> sp.csr_array:
+    return sp.csr_array((d, d))

@@ -84,11 +84,12 @@ cdef void describe(
 
 
 cdef object collect(const Solution* solutions, const Py_ssize_t[::1] sizes):
-    cdef Py_ssize_t count = sizes.shape[0], n_edges = 0, first = 0, index, k
+    cdef Py_ssize_t count = sizes.shape[0], n_edges = 0, n_variables = 0, first = 0, index, k
     cdef const Solution* solution
     for index in range(count):
         n_edges += solutions[index].edges.count
-    edges, diagonal = EdgeList.empty(n_edges), np.zeros(np.sum(sizes))
+        n_variables += sizes[index]
+    edges, diagonal = EdgeList.empty(n_edges), np.zeros(n_variables)
     outcomes = np.empty(count, OUTCOME)
     cdef Edges out = as_edges(edges)
     cdef double* out_diagonal = doubles(diagonal)

@@ -5,3 +5,7 @@ cdef Py_ssize_t label_components(Py_ssize_t size, const Edges* edges, int* label
 cdef void count_members(
     Py_ssize_t size, const Edges* edges, const int* labels, Py_ssize_t* sizes, Py_ssize_t* n_edges
 ) noexcept nogil
+cdef void list_members(
+    Py_ssize_t size, const int* labels, Py_ssize_t count, const Py_ssize_t* sizes,
+    Py_ssize_t* firsts, int* members,
+) noexcept nogil

@@ -1,5 +1,7 @@
 """Connected components by union-find. A component is acyclic if it has size - 1 edges."""
 
+from libc.string cimport memcpy
+
 from .graph cimport as_edges
 from .views cimport ints, offsets
 
@@ -40,6 +42,44 @@ cdef void count_members(
         sizes[labels[i]] += 1
     for e in range(edges.count):
         n_edges[labels[edges.rows[e]]] += 1
+
+
+cdef void list_members(
+    Py_ssize_t size, const int* labels, Py_ssize_t count, const Py_ssize_t* sizes,
+    Py_ssize_t* firsts, int* members,
+) noexcept nogil:
+    """The variables by component, ascending within each, and where each component starts."""
+    cdef Py_ssize_t i
+    for i in range(count):  # each starts at its component's end, and steps back
+        firsts[i] = sizes[i] + (firsts[i - 1] if i else 0)
+    for i in range(size - 1, -1, -1):
+        firsts[labels[i]] -= 1
+        members[firsts[labels[i]]] = i
+
+
+def by_component(labels, sizes):
+    """The two lists of `list_members`."""
+    members, firsts = np.empty(len(labels), np.int32), np.empty(len(sizes), np.intp)
+    list_members(
+        len(labels), ints(labels), len(sizes), offsets(sizes), offsets(firsts), ints(members)
+    )
+    return members, firsts
+
+
+def join_runs(members, firsts, sizes):
+    """The slices members[first : first + size], end to end."""
+    cdef const Py_ssize_t* first = offsets(firsts)
+    cdef const Py_ssize_t* size = offsets(sizes)
+    cdef const int* source = ints(members)
+    cdef Py_ssize_t count = len(sizes), total = 0, run
+    for run in range(count):
+        total += size[run]
+    result = np.empty(total, np.int32)
+    cdef int* out = ints(result)
+    for run in range(count):
+        memcpy(out, source + first[run], size[run] * sizeof(int))
+        out += size[run]
+    return result
 
 
 def split(Py_ssize_t size, edges):

@@ -39,9 +39,11 @@ cdef void gather_band(void* context, ptrdiff_t band, int _thread) noexcept nogil
 
 def gather_blocks(array, members, const Py_ssize_t[::1] sizes, Crew crew):
     """The square blocks of consecutive groups of ascending `members`, end to end."""
-    blocks = np.empty(np.dot(sizes, sizes))
+    cdef Py_ssize_t area = 0, group
+    for group in range(sizes.shape[0]):
+        area += sizes[group] * sizes[group]
+    blocks = np.empty(area)
     cdef Job job = Job(as_matrix(array), ints(members), 0, doubles(blocks))
-    cdef Py_ssize_t group
     with nogil:
         for group in range(sizes.shape[0]):
             job.size = sizes[group]

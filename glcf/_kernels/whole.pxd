@@ -4,6 +4,7 @@ from .pool cimport Pool
 from .shortlist cimport Rule, Shortlist
 from .status cimport Status
 from .team cimport Team, Watch
+from .tree cimport TreeCheck
 
 
 cdef struct Whole:  # one call on a dense matrix; it must not move while it is open
@@ -39,6 +40,8 @@ cdef void whole_open(Whole* whole, const double* matrix, Py_ssize_t d, int n_thr
 cdef void whole_close(Whole* whole) noexcept nogil
 cdef Status screen(Whole* whole, Rule rule) noexcept nogil
 cdef Status split(Whole* whole, double alpha) noexcept nogil
+cdef Status check_formula(const Whole* whole, Py_ssize_t label, TreeCheck* check) noexcept nogil
+cdef bint passes(TreeCheck check) noexcept nogil
 cdef bint is_exact(const Whole* whole, Py_ssize_t label, Status* status) noexcept nogil
 cdef Status solve_whole(
     Whole* whole, const double* start, Settings settings, Answer* answer

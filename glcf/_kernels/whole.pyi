@@ -1,1 +1,1 @@
-"""Only the C interface calls this kernel."""
+"""Only other kernels call this one."""

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, copysign
 from libc.string cimport memset
 
 from .cholesky cimport Factor, Plan, factorize
-from .components cimport count_members, label_components
+from .components cimport count_members, label_components, list_members
 from .dense cimport Problem, Solution, solve_dense
 from .feasible cimport find_feasible
 from .formula cimport fill_formula, fill_normalised_residue
@@ -14,9 +14,13 @@ from .inverse cimport dense_inverse
 from .pool cimport pool_close, pool_open, pool_take, take_doubles, take_ints, zero_offsets
 from .scan cimport scan
 from .shortlist cimport merge, shortlist_close, shortlist_open
-from .status cimport LIMIT_REACHED, NO_MEMORY, NO_SOLUTION, OK, STALLED
+from .status cimport BAD_ENTRY, LIMIT_REACHED, NO_MEMORY, NO_SOLUTION, OK, STALLED
 from .team cimport team_close, team_open, watch_open
-from .tree cimport TreeBlock, TreeCheck, check_tree
+from .tree cimport TreeBlock, check_tree
+
+from glcf._kernels.arrays import LEAST_VARIANCE, MOST_VARIANCE
+
+cdef double least_variance = LEAST_VARIANCE, most_variance = MOST_VARIANCE
 
 
 cdef struct Part:  # one component
@@ -33,16 +37,21 @@ cdef void whole_open(
     team_open(&whole.team, &whole.watch, n_threads)
 
 
-cdef void whole_close(Whole* whole) noexcept nogil:
+cdef void close_lists(Whole* whole) noexcept nogil:
     cdef int thread
-    team_close(&whole.team)
     for thread in range(whole.team.size if whole.lists else 0):
         shortlist_close(&whole.lists[thread])
+
+
+cdef void whole_close(Whole* whole) noexcept nogil:
+    team_close(&whole.team)
+    close_lists(whole)
     pool_close(&whole.pool)
 
 
 cdef Status screen(Whole* whole, Rule rule) noexcept nogil:
     cdef int thread
+    close_lists(whole)
     whole.lists = <Shortlist*>pool_take(&whole.pool, whole.team.size, sizeof(Shortlist))
     if whole.pool.failed:
         return NO_MEMORY
@@ -53,8 +62,11 @@ cdef Status screen(Whole* whole, Rule rule) noexcept nogil:
 
 
 cdef Status split(Whole* whole, double alpha) noexcept nogil:
-    """Threshold a matrix with a positive diagonal, find its components and fill the formula."""
+    """Check and threshold the matrix, find its components and fill the formula."""
     cdef Py_ssize_t d = whole.matrix.n_rows, i, e
+    for i in range(d):
+        if not least_variance <= entry(&whole.matrix, i, i) <= most_variance:
+            return BAD_ENTRY
     cdef Status status = screen(whole, Rule(alpha, alpha, d * d, d * d))
     if status != OK:
         return status
@@ -72,11 +84,8 @@ cdef Status split(Whole* whole, double alpha) noexcept nogil:
         residue.values[e] -= copysign(alpha, residue.values[e])
     whole.count = label_components(d, residue, whole.labels)
     count_members(d, residue, whole.labels, whole.sizes, whole.n_edges)
-    for i in range(whole.count):  # each starts at its component's end, and steps back
-        whole.firsts[i] = whole.sizes[i] + (whole.firsts[i - 1] if i else 0)
-    for i in range(d - 1, -1, -1):
-        whole.firsts[whole.labels[i]] -= 1
-        whole.members[whole.firsts[whole.labels[i]]] = i
+    list_members(d, whole.labels, whole.count, whole.sizes, whole.firsts, whole.members)
+    for i in range(d):
         whole.diagonal[i] = entry(&whole.matrix, i, i)
     status = fill_normalised_residue(whole.diagonal, residue, &whole.normalised)
     if status == OK and fill_formula(whole.diagonal, &whole.normalised, whole.formula) >= 0:
@@ -84,19 +93,29 @@ cdef Status split(Whole* whole, double alpha) noexcept nogil:
     return status
 
 
-cdef bint is_exact(const Whole* whole, Py_ssize_t label, Status* status) noexcept nogil:
-    """Whether the formula is the optimum on this component; a tie passes, up to rounding."""
+cdef Status check_formula(const Whole* whole, Py_ssize_t label, TreeCheck* check) noexcept nogil:
+    """The tree test on one component. With a cycle, the violation is infinite."""
     if whole.n_edges[label] >= whole.sizes[label]:
-        return False
+        check[0] = TreeCheck(INFINITY, INFINITY)
+        return OK
     cdef TreeBlock block = TreeBlock(whole.matrix, whole.matrix, NULL, whole.diagonal, whole.alpha)
-    cdef TreeCheck check
     block.weights.data = NULL
-    if check_tree(
-        &whole.normalised, whole.members + whole.firsts[label], whole.sizes[label], &block, &check
-    ) != OK:
+    return check_tree(
+        &whole.normalised, whole.members + whole.firsts[label], whole.sizes[label], &block, check
+    )
+
+
+cdef bint passes(TreeCheck check) noexcept nogil:
+    """A tie passes, up to rounding."""
+    return check.violation <= 4 * DBL_EPSILON
+
+
+cdef bint is_exact(const Whole* whole, Py_ssize_t label, Status* status) noexcept nogil:
+    cdef TreeCheck check
+    if check_formula(whole, label, &check) != OK:
         status[0] = NO_MEMORY
         return False
-    return check.violation <= 4 * DBL_EPSILON
+    return passes(check)
 
 
 cdef Problem gather(const Whole* whole, Part part, const double* start, Pool* pool) noexcept nogil:

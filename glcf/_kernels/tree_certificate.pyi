@@ -1,0 +1,10 @@
+from glcf._kernels.arrays import EdgeList, Floats, Indices, Mask, SymmetricCSR
+
+def certify_formula(
+    normalised: SymmetricCSR,
+    formula: Floats,
+    variances: Floats,
+    labels: Indices,
+    exact: Mask,
+    test_rounding: float,
+) -> tuple[EdgeList, Floats, Floats]: ...
