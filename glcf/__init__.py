@@ -1,6 +1,9 @@
 """The exact graphical lasso, with a certificate, through the closed form."""
 
-from glcf import datasets, kernels, metrics, theory
+import importlib as _importlib
+import typing as _typing
+
+from glcf import datasets, kernels, metrics
 from glcf._api import closed_form, graphical_lasso, threshold
 from glcf._embedding import get_include, warm_start
 from glcf._errors import ConvergenceWarning, NoSolutionError
@@ -10,6 +13,9 @@ from glcf._results import ClosedForm, Fit, Threshold
 from glcf._selection import Selection, select
 from glcf._sources import Samples
 from glcf._start import WarmStart
+
+if _typing.TYPE_CHECKING:
+    from glcf import theory
 
 __version__ = "0.1.0"
 
@@ -36,3 +42,14 @@ __all__ = [
     "threshold",
     "warm_start",
 ]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    """Import `theory` on first use: no solve needs it."""
+    if name == "theory":
+        return _importlib.import_module("glcf.theory")
+    raise AttributeError(f"module 'glcf' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
