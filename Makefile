@@ -35,7 +35,7 @@ ifeq ($(FLAVOUR),oldest)
 PINS := $(shell sed -n 's/^dependencies = //p' pyproject.toml | tr -d '[]",' | tr '>' '=')
 endif
 
-.PHONY: demo test test-checked test-oldest test-3.13 lint bench peers clean
+.PHONY: demo test test-checked test-oldest test-3.13 lint bench peers experiments clean
 .PRECIOUS: $(VENV)/extra-%
 .SILENT: $(VENV)/tools $(VENV)/installed
 
@@ -65,6 +65,11 @@ bench: $(VENV)/extra-test $(VENV)/extra-bench
 
 peers: $(VENV)/extra-peers
 	$(BIN)/python benchmarks/peers.py $(ARGS)
+
+# The link puts experiments/ on the path without the checkout's glcf/.
+experiments: $(VENV)/extra-plot
+	mkdir -p $(VENV)/linked && ln -sfn $(CURDIR)/experiments $(VENV)/linked/experiments
+	PYTHONPATH=$(VENV)/linked $(BIN)/python -P -m experiments $(ARGS)
 
 clean:
 	rm -rf .venv .venv-* .asv build dist glcf.egg-info

@@ -1,0 +1,103 @@
+"""Table 2: how well the closed form, the optimum and the elementary estimator find the model."""
+
+import resource
+import time
+from itertools import zip_longest
+from typing import NamedTuple
+
+import scipy.sparse as sp
+
+import glcf
+from experiments.elementary import elementary
+from experiments.large_scale import PUBLISHED_ACCURACY, SIZES, Case, cases
+from experiments.options import Options
+from experiments.process import isolated, timed
+from experiments.report import Report
+from glcf import metrics
+from glcf._formula import apply_formula
+from glcf._problem import Problem
+from glcf._run import Run
+from glcf._solve import solve
+from glcf._solvers.base import DEFAULT_MAX_ITER, Settings
+from glcf._sources import open_source
+
+METHODS = "closed form", "exact", "elementary"
+
+
+class Accuracy(NamedTuple):
+    error: float
+    tpr: float
+    tpr_with_diagonal: float
+    fpr: float
+
+    @classmethod
+    def of(cls, estimate: sp.csr_array, truth: sp.csr_array) -> "Accuracy":
+        return cls(
+            metrics.relative_frobenius_error(estimate, truth),
+            metrics.true_positive_rate(estimate, truth),
+            metrics.true_positive_rate(estimate, truth, count_diagonal=True),
+            metrics.false_positive_rate(estimate, truth),
+        )
+
+
+class Outcome(NamedTuple):
+    nonzeros: int
+    #: In the order of METHODS.
+    accuracies: list[Accuracy]
+    kkt_residual: float
+    screening_seconds: float
+    solving_seconds: float
+    peak_gib: float
+    samples_gib: float
+
+
+def measure(case: Case) -> Outcome:
+    """Take the steps of `glcf.graphical_lasso` one by one, so that all methods share a screen."""
+    model, samples = case.draw()
+    began = time.perf_counter()
+    with Run() as run:
+        source = open_source(glcf.Samples(samples), run, True)
+        problem = Problem.of(source, None, model.n_edges, None, False)
+        screening = time.perf_counter() - began
+        solving, fit = timed(solve, problem, Settings(1e-6, DEFAULT_MAX_ITER, "auto"))
+        peak_gib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        formula = apply_formula(problem).precision.to_scipy()
+    rows, cols, values = problem.residue
+    upper = sp.csr_array((values, (rows, cols)), shape=formula.shape)
+    estimates = formula, fit.precision, elementary(problem.diagonal, upper + upper.T, model.n_edges)
+    return Outcome(
+        model.precision.nnz,
+        [Accuracy.of(estimate, model.precision) for estimate in estimates],
+        fit.kkt_residual,
+        screening,
+        solving,
+        peak_gib,
+        samples.nbytes / 2**30,
+    )
+
+
+def run(report: Report, options: Options) -> None:
+    report.paragraph(
+        "The paper's figures are in brackets. TPR counts edges only, as the paper defines it; "
+        "TPR* also counts the diagonal. The last four columns are about the exact solve."
+    )
+    columns = [f"{method} {what}" for method in METHODS for what in ("ℓF", "TPR", "TPR*")]
+    costs = "KKT residual", "screening, s", "solving, s", "peak GiB (samples)"
+    with report.table("d", "nonzeros", *columns, "largest FPR", *costs) as row:
+        for case in cases(options.pick_sizes(SIZES[:2], SIZES)):
+            outcome = isolated(measure, case)
+            cells = []
+            for ours, theirs in zip_longest(outcome.accuracies, PUBLISHED_ACCURACY.get(case, ())):
+                error, tpr = [f" ({value:.2f})" for value in theirs] if theirs else ("", "")
+                cells.append(f"{ours.error:.3f}{error}")
+                cells += [f"{ours.tpr:.2f}", f"{ours.tpr_with_diagonal:.2f}{tpr}"]
+            row(
+                case.d,
+                outcome.nonzeros,
+                *cells,
+                f"{max(accuracy.fpr for accuracy in outcome.accuracies):.0e}",
+                f"{outcome.kkt_residual:.1e}",
+                outcome.screening_seconds,
+                outcome.solving_seconds,
+                f"{outcome.peak_gib:.2f} ({outcome.samples_gib:.2f})",
+            )
