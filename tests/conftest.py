@@ -1,6 +1,25 @@
 import pytest
+import reference
+import scipy.sparse as sp
 
+import glcf
 from glcf._kernels import simd
+
+
+@pytest.fixture(params=["coordinate", "newton", "sparse"])
+def solver(request):
+    return request.param
+
+
+@pytest.fixture(params=["matrix", "sparse matrix", "Samples"])
+def source(request, monkeypatch):
+    """Turns samples into each kind of `cov` that stands for their covariance."""
+    monkeypatch.setattr("glcf._sources.samples.LARGEST_FORMED", 0)
+    return {
+        "matrix": reference.covariance,
+        "sparse matrix": lambda samples: sp.csr_array(reference.covariance(samples)),
+        "Samples": glcf.Samples,
+    }[request.param]
 
 
 @pytest.fixture(params=simd.supported())

@@ -12,6 +12,8 @@ import glcf
 SOLVERS = ("auto", "coordinate", "newton")
 #: glcf takes a matrix with unit diagonal for singular if its least eigenvalue is below this.
 SINGULAR = 1e-13
+#: It has a solution exactly if alpha > 0.4.
+INDEFINITE = np.array([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]])
 
 
 def with_spectrum(eigenvalues, rng):
@@ -64,16 +66,8 @@ def nearly_a_tree(d, rng):
     return with_unit_diagonal(cov)
 
 
-KINDS = (
-    full_rank,
-    low_rank,
-    ill_conditioned,
-    duplicated,
-    heavy_tailed,
-    tied,
-    indefinite,
-    nearly_a_tree,
-)
+SEMIDEFINITE = (full_rank, low_rank, ill_conditioned, duplicated, heavy_tailed)
+KINDS = (*SEMIDEFINITE, tied, indefinite, nearly_a_tree)
 
 
 def draw_weights(d, rng):
@@ -89,11 +83,11 @@ def draw_weights(d, rng):
 
 
 class Case(NamedTuple):
-    kind: str
     cov: np.ndarray
     alpha: float
-    weights: np.ndarray | None
-    options: dict
+    weights: np.ndarray | None = None
+    options: dict = {}
+    kind: str = ""
 
     def solve(self, **options):
         with warnings.catch_warnings(record=True) as caught:
@@ -130,7 +124,7 @@ def draw(seed, largest=24):
         start = with_spectrum(rng.uniform(-0.2, 1, d), rng) if seed % 3 else np.ones((d, d))
         np.fill_diagonal(start, np.abs(np.diag(start)))
         options["init"] = start * 10 ** rng.uniform(-2, 2) / np.diag(cov).mean()
-    return Case(kind.__name__, cov, float(alpha), draw_weights(d, rng), options)
+    return Case(cov, float(alpha), draw_weights(d, rng), options, kind.__name__)
 
 
 def invert(matrix):
@@ -156,6 +150,22 @@ def measure(case, precision):
     residual = np.where(edges, np.abs(excess - np.copysign(radii, theta)), np.abs(excess) - radii)
     linear = (cov * theta).sum() + radii[edges] @ np.abs(theta[edges])
     return residual.max(), linear - log_det + np.log(np.diag(scale)).sum()
+
+
+def assert_same_optimum(first, second, cov):
+    """Two precisions within g of the optimum's objective are about sqrt(2 g) from it.
+
+    That is in the norm |W^1/2 (A - B) W^1/2|_F, by self-concordance, and holds at any conditioning.
+    """
+    assert_close(first.precision, second.precision, cov, first.duality_gap, second.duality_gap)
+
+
+def assert_close(first, second, cov, *gaps):
+    scale = np.outer(np.sqrt(np.diag(cov)), np.sqrt(np.diag(cov)))
+    first, second = reference.dense(first) * scale, reference.dense(second) * scale
+    relative = np.linalg.solve(first, second - first)
+    allowed = 2 * sum(np.sqrt(2 * gap) for gap in gaps) + 1e-13 * np.abs(first).sum()
+    assert np.sqrt(abs(np.sum(relative * relative.T))) <= allowed < 1
 
 
 def bracket_margin(case, rounds=3000):

@@ -9,6 +9,7 @@ from glcf._errors import Names
 from glcf._kernels.arrays import RealMatrix
 
 _NUMERIC_KINDS = "biuf"
+_NOT_REAL = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta64)
 _KIND_NAMES = {"c": "complex", "S": "text", "U": "text", "T": "text", "M": "date", "m": "time"}
 
 
@@ -33,7 +34,7 @@ def _objects_to_floats(values: Any, what: str) -> Any:
     out = np.empty(values.shape)
     for place, value in np.ndenumerate(values):
         try:
-            if isinstance(value, str | bytes | complex | np.datetime64 | np.timedelta64):
+            if isinstance(value, _NOT_REAL):
                 raise TypeError
             missing = value is None or type(value).__name__ == "NAType"
             out[place] = np.nan if missing else float(value)

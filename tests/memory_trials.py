@@ -1,0 +1,113 @@
+"""What test_memory.py runs in a process of its own: memory_trials.py <function> <argument>."""
+
+import contextlib
+import ctypes
+import gc
+import resource
+import sys
+import warnings
+
+import numpy as np
+import problems
+import reference
+
+import glcf
+from glcf import _memory
+from glcf._sources import samples
+
+ROUNDS = 10
+SAMPLES = reference.factor_samples(12, 9)
+COV = reference.correlation(SAMPLES)
+CHAIN = np.eye(9) + 0.4 * (np.eye(9, k=1) + np.eye(9, k=-1))
+TWINS = np.kron(np.eye(2), reference.correlation(reference.factor_samples(40, 36)))
+
+
+def no_solution():
+    with contextlib.suppress(glcf.NoSolutionError):
+        glcf.graphical_lasso(problems.INDEFINITE, 0.4)
+        raise AssertionError("it was solved")
+
+
+def lazy_members():
+    fit, quick = glcf.graphical_lasso(CHAIN, 0.3), glcf.closed_form(COV, 0.2)
+    return fit.covariance(), quick.positive_definite, quick.components
+
+
+CALLS = {
+    "coordinate": lambda: glcf.graphical_lasso(COV, 0.1),
+    "newton": lambda: glcf.graphical_lasso(COV, 0.1, solver="newton"),
+    "inverse": lambda: glcf.graphical_lasso(COV, 0),
+    "no solution": no_solution,
+    "stopped early": lambda: glcf.graphical_lasso(COV, 0.01, max_iter=1, init=np.ones((9, 9))),
+    "samples": lambda: glcf.closed_form(glcf.Samples(SAMPLES), top_k=5),
+    "weights": lambda: glcf.threshold(COV, top_k=5, weights=np.ones((9, 9))),
+    "lazy members": lazy_members,
+    "kernels": lambda: glcf.kernels.tree_cholesky([1, 1, 1], [1, 0], [2, 1], [0.1, 0.2]),
+}
+DEARER_CALLS = {
+    "sparse": lambda: glcf.graphical_lasso(COV, 0.4, solver="sparse", tol=1e-3).objective,
+    "threads": lambda: glcf.graphical_lasso(TWINS, 0.3, n_threads=2),
+}
+
+
+def counter(name):
+    return ctypes.c_long.in_dll(ctypes.CDLL(None), name)
+
+
+def fail_each_allocation(_):
+    requests, failing, held = map(counter, ["requests", "failing_request", "held"])
+    for name, call in (CALLS | DEARER_CALLS).items():
+        requests.value = failing.value = 0
+        call()
+        count = requests.value
+        assert count, f"{name} allocates nothing"
+        for failing.value in range(1, count + 1):
+            requests.value = 0
+            with contextlib.suppress(MemoryError):
+                call()
+                raise AssertionError(f"{name} ignored that request {failing.value} failed")
+            if held.value:
+                gc.collect()
+            assert not held.value, f"{name} leaked after request {failing.value} failed"
+
+
+def heap_bytes():
+    class Heap(ctypes.Structure):
+        _fields_ = [("counts", ctypes.c_int * 10)]
+
+    mallinfo = ctypes.CDLL(None).mallinfo
+    mallinfo.restype = Heap
+    gc.collect()
+    sys._clear_type_cache()
+    counts = mallinfo().counts
+    return counts[4] + counts[7]  # in use: in mapped blocks, and in the heap
+
+
+def repeat_calls(count):
+    """Under PYTHONMALLOC=malloc, so that the heap holds Python's objects too."""
+    calls, sizes = [*CALLS.values(), *[CALLS["kernels"]] * 7], []
+    for _ in range(ROUNDS):
+        for turn in range(int(count) // ROUNDS):
+            calls[turn % len(calls)]()
+        sizes.append(heap_bytes())
+    # Caches fill in the first rounds. A leak of malloc's least block would show in every one.
+    least_leak = 32 * int(count) // ROUNDS // len(calls)
+    assert np.diff(sizes).min() < least_leak / 2, f"the heap grew: {np.diff(sizes)}"
+
+
+def run_under_a_cap(kind):
+    limit, usage = getattr(resource, f"RLIMIT_{kind}"), {"AS": "VmSize", "DATA": "VmData"}[kind]
+    wide = glcf.Samples(np.random.default_rng(0).standard_normal((20, 8000)), standardize=True)
+    cap = _memory._field(_memory._PROC / "self/status", usage) + (300 << 20)
+    resource.setrlimit(limit, (cap, cap))
+    try:
+        glcf.graphical_lasso(wide, 0.1, n_threads=1)
+    except MemoryError as error:
+        print(error)
+    assert glcf.graphical_lasso(wide, top_k=1000, n_threads=1).converged
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", glcf.ConvergenceWarning)
+    samples.LARGEST_FORMED = 0
+    globals()[sys.argv[1]](sys.argv[2])

@@ -1,0 +1,68 @@
+"""Ctrl-C ends a long call at once, and leaves no thread behind."""
+
+import os
+import signal
+import threading
+import time
+
+import numpy as np
+import pytest
+import reference
+
+import glcf
+
+pytestmark = pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="needs /proc")
+
+
+def hard_solve(solver, copies=1):
+    block = reference.correlation(reference.factor_samples(200, 800 // copies))
+    cov = np.kron(np.eye(copies), block)
+    return lambda n_threads: glcf.graphical_lasso(
+        cov, 0.002, solver=solver, tol=1e-14, n_threads=n_threads
+    )
+
+
+def wide_screen():
+    samples = glcf.Samples(np.random.default_rng(0).random((64, 200_000), np.float32))
+    return lambda n_threads: glcf.threshold(samples, top_k=10, n_threads=n_threads)
+
+
+CALLS = {
+    "coordinate": lambda: hard_solve("coordinate"),
+    "newton": lambda: hard_solve("newton"),
+    "sparse": lambda: hard_solve("sparse"),
+    "several components": lambda: hard_solve("newton", copies=4),
+    "screening": wide_screen,
+}
+
+
+@pytest.mark.parametrize("n_threads", [1, 3])
+@pytest.mark.parametrize("name", CALLS)
+def test_ctrl_c(name, n_threads):
+    """The clock is the calling thread's processor time, which a busy machine does not stretch."""
+    call, caller = CALLS[name](), threading.get_ident()
+    clock, sent, ended = time.pthread_getcpuclockid(caller), [], threading.Event()
+
+    def interrupt(when):
+        while not ended.wait(0.01):
+            if time.clock_gettime(clock) > when:
+                sent.append(time.clock_gettime(clock))
+                return signal.pthread_kill(caller, signal.SIGINT)
+
+    threads = set(os.listdir("/proc/self/task"))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    keyboard = threading.Thread(target=interrupt, args=[time.clock_gettime(clock) + 0.2])
+    keyboard.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            call(n_threads)
+        assert time.clock_gettime(clock) - sent[0] < 1
+    finally:
+        ended.set()
+        keyboard.join()
+        signal.signal(signal.SIGINT, handler)
+    for _ in range(100):  # a thread that has been joined stays listed for a moment
+        if left := set(os.listdir("/proc/self/task")) - threads:
+            time.sleep(0.01)
+    assert not left
+    assert glcf.graphical_lasso([[6, 2], [2, 1]], 0.1).converged
