@@ -9,7 +9,8 @@ import reference
 
 import glcf
 
-SOLVERS = ("auto", "coordinate", "newton")
+#: Their shares of the problems. At these sizes "auto" is "coordinate", and "sparse" is slow.
+SOLVERS = {"auto": 0.6, "newton": 0.35, "sparse": 0.05}
 #: glcf takes a matrix with unit diagonal for singular if its least eigenvalue is below this.
 SINGULAR = 1e-13
 #: It has a solution exactly if alpha > 0.4.
@@ -119,7 +120,7 @@ def draw(seed, largest=24):
         + [rng.choice(magnitudes), 0],
         p=[0.45, 0.3, 0.22, 0.03],
     )
-    options = {"solver": str(rng.choice(SOLVERS))}
+    options = {"solver": str(rng.choice(list(SOLVERS), p=list(SOLVERS.values())))}
     if rng.random() < 0.15:
         start = with_spectrum(rng.uniform(-0.2, 1, d), rng) if seed % 3 else np.ones((d, d))
         np.fill_diagonal(start, np.abs(np.diag(start)))
