@@ -21,6 +21,7 @@ cdef struct Lasso:
     double* inverse_diagonal
     double* solution
     double* spare
+    int* order  # of the coordinate descent
     char* is_active
     bint descent_failed  # on this column
 

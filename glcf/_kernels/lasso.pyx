@@ -7,6 +7,7 @@ factorisation is dear, coordinate descent is given the same time to finish first
 """
 
 from libc.math cimport copysign, fabs, sqrt
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memmove, memset
 
 from .block cimport covariance_of, penalty, soft_threshold
@@ -37,6 +38,7 @@ cdef Status lasso_open(Lasso* lasso, const Block* block, const Square* gram) noe
     lasso.beta, lasso.signs = take_doubles(pool, n), take_doubles(pool, n)
     lasso.targets, lasso.inverse_diagonal = take_doubles(pool, n), take_doubles(pool, n)
     lasso.solution, lasso.spare = take_doubles(pool, n), take_doubles(pool, n)
+    lasso.order = take_ints(pool, n)
     return NO_MEMORY if pool.failed else OK
 
 
@@ -170,11 +172,24 @@ cdef bint admit(Lasso* lasso, int variable, double slack) noexcept nogil:
     return True
 
 
+cdef inline void shuffle(int* order, Py_ssize_t n, uint64_t* state) noexcept nogil:
+    cdef Py_ssize_t k, other
+    for k in range(1, n):
+        state[0] = state[0] * 6364136223846793005ULL + 1
+        other = <Py_ssize_t>(((state[0] >> 32) * <uint64_t>(k + 1)) >> 32)
+        order[k], order[other] = order[other], order[k]
+
+
 cdef bint descend(
     Lasso* lasso, const int* candidates, Py_ssize_t n_candidates, double accuracy
 ) noexcept nogil:
-    """Coordinate descent on the active set and the candidates; whether it reached `accuracy`."""
-    cdef Py_ssize_t n = lasso.count + n_candidates, room = lasso.room, k
+    """Coordinate descent on the active set and the candidates; whether it reached `accuracy`.
+
+    Each pass takes a new order: a fixed one is far slower where the variables share a factor.
+    The orders depend on the column alone, so results are reproducible.
+    """
+    cdef Py_ssize_t n = lasso.count + n_candidates, room = lasso.room, k, turn
+    cdef uint64_t state = lasso.column
     cdef Py_ssize_t passes_left = n // VARIABLES_PER_PASS
     cdef double* gradient = lasso.solution
     cdef double* radii = lasso.spare
@@ -184,12 +199,14 @@ cdef bint descend(
         push(lasso, candidates[k], 0, 0)
     for k in range(n):
         pick(lasso.gram, lasso.active[k], lasso.active, n, lasso.factor + k * room)
-        radii[k] = penalty(lasso.block, lasso.column, lasso.active[k])
+        radii[k], lasso.order[k] = penalty(lasso.block, lasso.column, lasso.active[k]), k
         gradient[k] = covariance_of(lasso.block, lasso.column)[lasso.active[k]]
         gradient[k] -= loops().dot(lasso.factor + k * room, beta, n)
     while accuracy < moved < 1e6 and passes_left:  # it diverges where W is indefinite
         moved, passes_left = 0, passes_left - 1
-        for k in range(n):
+        shuffle(lasso.order, n, &state)
+        for turn in range(n):
+            k = lasso.order[turn]
             step = soft_threshold(beta[k] + gradient[k], radii[k]) - beta[k]
             if step != 0:
                 beta[k] += step
