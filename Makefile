@@ -35,7 +35,7 @@ ifeq ($(FLAVOUR),oldest)
 PINS := $(shell sed -n 's/^dependencies = //p' pyproject.toml | tr -d '[]",' | tr '>' '=')
 endif
 
-.PHONY: demo test test-checked test-oldest test-3.13 lint bench peers experiments clean
+.PHONY: demo test campaign test-checked test-oldest test-3.13 lint bench peers experiments clean
 .PRECIOUS: $(VENV)/extra-%
 .SILENT: $(VENV)/tools $(VENV)/installed
 
@@ -45,6 +45,9 @@ demo: $(VENV)/extra-sklearn
 # From tests/, so that no Python started by a test finds the checkout's glcf/ in its directory.
 test: $(VENV)/extra-test
 	cd tests && $(TEST_ENV) $(BIN)/pytest $(TEST_FLAGS) $(ARGS)
+
+campaign: $(VENV)/extra-test
+	cd tests && $(BIN)/python campaign.py $(ARGS)
 
 test-checked test-oldest:
 	$(MAKE) test FLAVOUR=$(@:test-%=%)
