@@ -50,9 +50,9 @@ def test_the_python_blocks_of_a_page_run_in_order(page):
 def test_the_examples_in_docstrings_print_what_they_show(name):
     module = importlib.import_module(name)
     # Public classes give glcf as their module, and doctest would pass them over in their own.
-    public = types.ModuleType("glcf")
+    public = types.ModuleType("glcf.estimators" if ".estimators." in name else "glcf")
     for key, value in vars(module).items():
-        if isinstance(value, type) and value.__module__ == "glcf":
+        if isinstance(value, type) and value.__module__ == public.__name__:
             setattr(public, key, value)
     results = [doctest.testmod(module), doctest.testmod(public, globs=vars(module))]
     assert sum(result.attempted for result in results) > 0

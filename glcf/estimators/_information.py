@@ -22,7 +22,7 @@ class GraphicalLassoIC(Estimator):
     min_ratio : float, optional
         Where that grid ends, as a share of its top; by default as in `glcf.graphical_lasso_path`.
     max_edges : int, optional
-        End the path at the first fit with this many edges.
+        End the path before the first fit that has more edges than this.
     n_jobs : int, optional
         Threads, counted as joblib does. By default every core, or OMP_NUM_THREADS.
     tol, max_iter, verbose, assume_centered
