@@ -11,7 +11,16 @@ from .formula cimport fill_formula, fill_normalised_residue
 from .gauss_jordan cimport eliminate_dense
 from .graph cimport Sparse, take_edges, take_sparse
 from .newton cimport solve_by_newton
-from .pool cimport padded_stride, pool_close, pool_open, round_up, take_doubles, zero_doubles
+from .pool cimport (
+    padded_stride,
+    pool_close,
+    pool_open,
+    round_up,
+    take_doubles,
+    take_ints,
+    zero_doubles,
+)
+from .relabel cimport relabel, rename
 from .simd cimport PANEL_WIDTH
 from .status cimport (
     LIMIT_REACHED,
@@ -237,7 +246,9 @@ cdef Status conclude(Search* search, Status status) noexcept nogil:
     return LIMIT_REACHED if status == LIMIT_REACHED or search.max_iter == 0 else STALLED
 
 
-cdef bint export(const Search* search, const double* scales, Solution* out) noexcept nogil:
+cdef bint export(
+    const Search* search, const double* scales, const int* order, Solution* out
+) noexcept nogil:
     cdef const Sparse* theta = &search.best.precision
     cdef Py_ssize_t p = theta.size, i, e
     out.edges = take_edges(&out.pool, (theta.starts[p] - p) // 2)
@@ -252,7 +263,7 @@ cdef bint export(const Search* search, const double* scales, Solution* out) noex
     for i in range(p):
         out.diagonal[i] *= scales[i] * scales[i]
         out.objective -= 2 * log(scales[i])
-    return True
+    return rename(p, &out.edges, out.diagonal, order) == OK
 
 
 cdef void solve_dense(
@@ -261,10 +272,13 @@ cdef void solve_dense(
     cdef Pool pool = pool_open()
     cdef double* scales = take_doubles(&pool, problem.size)
     cdef double* factors = take_doubles(&pool, problem.size)
+    cdef int* order = take_ints(&pool, problem.size)
     cdef Block block
     cdef Search search = Search(&block, team, settings.tol, settings.max_iter, 0, no_iterate())
     cdef Status status = NO_MEMORY if pool.failed else OK
     solution.pool, solution.method, solution.gap = pool_open(), settings.first, INFINITY
+    if status == OK:
+        status = relabel(problem, order, team)
     if status == OK:
         block = normalise(problem, scales, factors)
         if problem.start_diagonal:
@@ -273,7 +287,7 @@ cdef void solve_dense(
         status = run(&search, &solution.method)
     if status in (OK, LIMIT_REACHED, STALLED):
         status = conclude(&search, status)
-    if status in (OK, LIMIT_REACHED, STALLED) and not export(&search, scales, solution):
+    if status in (OK, LIMIT_REACHED, STALLED) and not export(&search, scales, order, solution):
         status = NO_MEMORY
     solution.status, solution.iterations = status, search.iterations
     pool_close(&search.best.pool)

@@ -19,6 +19,7 @@ cdef struct Lasso:
     double* factor  # U with U'U = W[active, active], or that matrix itself
     Py_ssize_t room  # of `factor`, both ways
     double* inverse_diagonal
+    double* reduced  # U'^-1 targets
     double* solution
     double* spare
     int* order  # of the coordinate descent

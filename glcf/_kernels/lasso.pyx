@@ -8,7 +8,7 @@ factorisation is dear, coordinate descent is given the same time to finish first
 
 from libc.math cimport copysign, fabs, sqrt
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memcpy, memset
 
 from .block cimport covariance_of, penalty, soft_threshold
 from .pool cimport (
@@ -25,12 +25,12 @@ from .square cimport pick
 from .status cimport NO_MEMORY, NOT_POSITIVE_DEFINITE, OK
 
 cdef enum:
-    DESCENT_FROM = 80  # active variables
-    VARIABLES_PER_PASS = 8  # a factorisation of n variables costs about n / 8 passes
+    DESCENT_FROM = 160  # active variables
+    VARIABLES_PER_PASS = 16  # a factorisation of n variables costs about n / 16 passes
 
 
 cdef Status lasso_open(Lasso* lasso, const Block* block, const Square* gram) noexcept nogil:
-    cdef Py_ssize_t n = block.stride
+    cdef Py_ssize_t n = block.stride + FACTOR_ALIGN
     cdef Pool* pool = &lasso.pool
     lasso.pool, lasso.factor_pool = pool_open(), pool_open()
     lasso.block, lasso.gram, lasso.count, lasso.room, lasso.factor = block, gram, 0, 0, NULL
@@ -39,6 +39,7 @@ cdef Status lasso_open(Lasso* lasso, const Block* block, const Square* gram) noe
     lasso.targets, lasso.inverse_diagonal = take_doubles(pool, n), take_doubles(pool, n)
     lasso.solution, lasso.spare = take_doubles(pool, n), take_doubles(pool, n)
     lasso.order = take_ints(pool, n)
+    lasso.reduced = take_doubles(pool, n)
     return NO_MEMORY if pool.failed else OK
 
 
@@ -72,7 +73,7 @@ cdef void lasso_start(
 
 cdef bint make_room(Lasso* lasso, Py_ssize_t count) noexcept nogil:
     """Growing loses the factor."""
-    if count > lasso.room:
+    if count + FACTOR_ALIGN > lasso.room:
         pool_close(&lasso.factor_pool)
         lasso.room = round_up(min(count + count // 2, lasso.block.size), 16) + FACTOR_ALIGN
         lasso.factor = zero_doubles(&lasso.factor_pool, lasso.room * lasso.room)
@@ -81,9 +82,7 @@ cdef bint make_room(Lasso* lasso, Py_ssize_t count) noexcept nogil:
 
 
 cdef inline void clear_padding(double* vector, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(count, round_up(count, FACTOR_ALIGN)):
-        vector[k] = 0
+    memset(vector + count, 0, FACTOR_ALIGN * sizeof(double))
 
 
 cdef bint factorize(Lasso* lasso) noexcept nogil:
@@ -93,30 +92,22 @@ cdef bint factorize(Lasso* lasso) noexcept nogil:
             lasso.gram, lasso.active[k], lasso.active + k, n - k, lasso.factor + k * lasso.room + k
         )
     lasso.factored = loops().cholesky(lasso.factor, lasso.room, n, lasso.inverse_diagonal, 0) == n
+    if lasso.factored:
+        memcpy(lasso.reduced, lasso.targets, n * sizeof(double))
+        clear_padding(lasso.reduced, n)
+        loops().solve_forward(lasso.factor, lasso.room, n, lasso.inverse_diagonal, lasso.reduced)
     return lasso.factored
 
 
 cdef void drop(Lasso* lasso, Py_ssize_t gone) noexcept nogil:
-    """Delete a column of U, and rotate its row into the later ones."""
-    cdef Py_ssize_t n = lasso.count - 1, room = lasso.room, i, j
-    cdef double* extra = lasso.spare
-    cdef double* row
-    cdef const double* old
-    cdef double diagonal, length, cosine, sine
-    lasso.is_active[lasso.active[gone]], lasso.count = False, n
-    for i in range(gone + 1):
-        row = lasso.factor + i * room
-        memmove(row + gone, row + gone + 1, (n - gone) * sizeof(double))
-        row[n] = 0
-    memcpy(extra + gone, lasso.factor + gone * room + gone, (n - gone) * sizeof(double))
-    for i in range(gone, n):
-        row, old = lasso.factor + i * room, lasso.factor + (i + 1) * room + 1
-        diagonal = 1 / lasso.inverse_diagonal[i + 1]
-        length = 1 / sqrt(diagonal * diagonal + extra[i] * extra[i])
-        cosine, sine = diagonal * length, extra[i] * length
-        for j in range(i + 1, n):
-            row[j], extra[j] = cosine * old[j] + sine * extra[j], cosine * extra[j] - sine * old[j]
-        row[i], row[n], lasso.inverse_diagonal[i] = 0, 0, length
+    cdef Py_ssize_t i
+    loops().delete_variable(
+        lasso.factor, lasso.room, lasso.count, lasso.inverse_diagonal, gone, lasso.reduced,
+        lasso.spare,
+    )
+    lasso.is_active[lasso.active[gone]] = False
+    lasso.count -= 1
+    for i in range(gone, lasso.count):
         lasso.active[i], lasso.beta[i] = lasso.active[i + 1], lasso.beta[i + 1]
         lasso.signs[i], lasso.targets[i] = lasso.signs[i + 1], lasso.targets[i + 1]
 
@@ -129,9 +120,8 @@ cdef void settle(Lasso* lasso) noexcept nogil:
     cdef double step, reach
     while True:
         n, step, blocking = lasso.count, 1, -1
-        memcpy(x, lasso.targets, n * sizeof(double))
+        memcpy(x, lasso.reduced, n * sizeof(double))
         clear_padding(x, n)
-        loops().solve_forward(lasso.factor, lasso.room, n, lasso.inverse_diagonal, x)
         loops().solve_backward(lasso.factor, lasso.room, n, lasso.inverse_diagonal, x)
         for k in range(n):
             if x[k] * lasso.signs[k] < 0 < penalty(lasso.block, lasso.column, lasso.active[k]):
@@ -168,6 +158,8 @@ cdef bint admit(Lasso* lasso, int variable, double slack) noexcept nogil:
     memset(lasso.factor + n * room + n - n % FACTOR_ALIGN, 0, FACTOR_ALIGN * sizeof(double))
     lasso.inverse_diagonal[n] = 1 / sqrt(pivot)
     push(lasso, variable, 0, copysign(1, gradient))
+    lasso.reduced[n] = lasso.targets[n] - loops().dot(border, lasso.reduced, n)
+    lasso.reduced[n] *= lasso.inverse_diagonal[n]
     settle(lasso)
     return True
 

@@ -29,6 +29,9 @@ cdef extern from "simd/loops.h" nogil:
         ptrdiff_t (*cholesky)(double*, ptrdiff_t, ptrdiff_t, double*, double) nogil
         void (*solve_forward)(const double*, ptrdiff_t, ptrdiff_t, const double*, double*) nogil
         void (*solve_backward)(const double*, ptrdiff_t, ptrdiff_t, const double*, double*) nogil
+        void (*delete_variable)(
+            double*, ptrdiff_t, ptrdiff_t, double*, ptrdiff_t, double*, double*
+        ) nogil
         void (*rank_update)(
             double*, ptrdiff_t, ptrdiff_t, ptrdiff_t, const double**, const double*, ptrdiff_t,
             ptrdiff_t,

@@ -42,11 +42,16 @@ typedef struct {
      * and zeros take its place and the padding's. Returns the number of pivots > `least`. */
     ptrdiff_t (*cholesky)(double *u, ptrdiff_t stride, ptrdiff_t n, double *inverse_diagonal,
                           double least);
-    /* In place, x = U'^-1 x and x = U^-1 x, for x padded as the rows of U are. */
+    /* In place, x = U'^-1 x and x = U^-1 x, for x and `inverse_diagonal` padded as the rows of
+     * U are, x with zeros. */
     void (*solve_forward)(const double *u, ptrdiff_t stride, ptrdiff_t n,
                           const double *inverse_diagonal, double *x);
     void (*solve_backward)(const double *u, ptrdiff_t stride, ptrdiff_t n,
                            const double *inverse_diagonal, double *x);
+    /* Make U the factor of G without the variable `gone`, by rotations that z = U'^-1 b follows.
+     * Rows are read one entry beyond their padding, and `spare` has room for one. */
+    void (*delete_variable)(double *u, ptrdiff_t stride, ptrdiff_t n, double *inverse_diagonal,
+                            ptrdiff_t gone, double *z, double *spare);
     /* c[i, 0:PANEL_WIDTH] -= sum over t of a[t][i] * b[t, 0:PANEL_WIDTH], for first <= i < last in
      * whole fours. */
     void (*rank_update)(double *c, ptrdiff_t c_stride, ptrdiff_t first, ptrdiff_t last,

@@ -61,6 +61,7 @@ const Loops TABLE = {
     .cholesky = cholesky,
     .solve_forward = solve_forward,
     .solve_backward = solve_backward,
+    .delete_variable = delete_variable,
     .rank_update = rank_update,
     .integer_product = integer_product,
     .find_integers_above = find_integers_above,

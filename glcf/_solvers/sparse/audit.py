@@ -28,7 +28,7 @@ class Auditor:
         self._known = band.union(working.take(band.lacks(working.covariance)))
         self._limit = int(_memory.affordable(BYTES_PER_ENTRY * working.size**2) // BYTES_PER_ENTRY)
         self.least_slack = float(component.unlisted_slack.min())
-        # A survey's error is about half the root of the accuracy, and must be well within the slack.
+        # A survey's error is about half the root of the accuracy, which must be within the slack.
         self.survey_accuracy = min(self.least_slack**2, _ROUGHEST)
 
     def look_ahead(self) -> None:
