@@ -69,3 +69,23 @@ def assert_thresholds_like(source, cov, alpha=None, *, top_k=None, weights=None,
     error = np.abs(found.residue.toarray() - residue(cov, alpha, weights))
     assert (error <= 1e-11 * scale).all()
     return found
+
+
+def grouped_samples(n=80, sizes=(40, 3, 12, 5, 1, 9, 20), seed=0):
+    """Independent groups with a factor each, shuffled so that components straddle the panels."""
+    rng = np.random.default_rng(seed)
+    groups = [1.2 * rng.standard_normal((n, 1)) + rng.standard_normal((n, k)) for k in sizes]
+    return rng.permutation(np.hstack(groups), axis=1)
+
+
+def banded_samples(n, d, seed=0):
+    """Each variable is correlated with its next few: one large component with cycles."""
+    noise = np.random.default_rng(seed).standard_normal((n, d + 3))
+    return sum(noise[:, k : k + d] for k in range(4))
+
+
+def random_weights(d, seed=0):
+    weights = np.random.default_rng(seed).choice(
+        [0, 0.8, 1, 1.5, np.inf], (d, d), p=[0.001, 0.3, 0.399, 0.2, 0.1]
+    )
+    return np.triu(weights, 1) + np.triu(weights, 1).T

@@ -5,16 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
-from glcf import _memory
-from glcf._kernels.arrays import EdgeList, Offsets
+from glcf import _executors, _memory
+from glcf._kernels.arrays import EdgeList, Floats, Offsets
 from glcf._kernels.batch import solve_blocks
-from glcf._problem import Problem
+from glcf._problem import Groups, Problem
+from glcf._run import Run
 from glcf._solvers.base import Part, Precision, Settings
+from glcf._sources.base import COPIES_IN_TRANSIT
 
 #: For each entry of a block: S, W, its history for the extrapolation, and two inverses.
 BYTES_PER_ENTRY = 64
 _ENTRIES_PER_BATCH = 1 << 24
+_BATCHES_PER_WORKER = 4
 
 
 def bytes_needed(size: int) -> int:
@@ -26,26 +30,60 @@ def solve_dense(
 ) -> Iterator[Part]:
     if not len(labels):
         return
-    labels = labels[np.argsort(-problem.sizes[labels], kind="stable")]
-    sizes = problem.sizes[labels]
+    run, labels = problem.run, labels[np.argsort(-problem.sizes[labels], kind="stable")]
+    sizes, is_sent = problem.sizes[labels], run.executor is not None
+    only_passes_through = _executors.is_client(run.executor)
+    _require_room(sizes[0], 8 * COPIES_IN_TRANSIT if only_passes_through else BYTES_PER_ENTRY)
+    entries, most = np.cumsum(sizes**2), _ENTRIES_PER_BATCH
+    if is_sent:
+        most = min(most, 1 + entries[-1] // (_BATCHES_PER_WORKER * run.n_workers))
+    cuts = np.flatnonzero(np.diff(entries // most)) + 1
+    batches = [problem.groups(batch) for batch in np.split(labels, cuts)]
+
+    def task(groups: Groups) -> tuple[object, ...]:
+        own = None if start is None else start.within(groups.members, problem.labels)
+        return *problem.blocks(groups), groups.sizes, problem.alpha, own, settings, is_sent
+
+    for groups, answer in zip(batches, run.map(_solve_batch, map(task, batches)), strict=True):
+        if is_sent:
+            run.advance(len(groups.members))
+        yield Part(groups, *answer)
+
+
+def _require_room(size: int, bytes_per_entry: int) -> None:
     _memory.require(
-        bytes_needed(sizes[0]),
-        f"the dense solve of the largest component, of {sizes[0]} variables,",
+        bytes_per_entry * int(size) ** 2,
+        f"the dense solve of the largest component, of {size} variables,",
         "A larger alpha or a smaller top_k splits it, and solver='sparse' holds no dense matrix.",
     )
-    numbers = np.cumsum(sizes**2) // _ENTRIES_PER_BATCH
-    for batch in np.split(labels, np.flatnonzero(np.diff(numbers)) + 1):
-        groups = problem.groups(batch)
-        own = None if start is None else start.within(groups.members, problem.labels)
-        edges, diagonal, outcomes = solve_blocks(
-            *problem.blocks(groups),
-            groups.sizes,
-            problem.alpha,
-            EdgeList.empty() if own is None else own.edges,
-            None if own is None else own.diagonal,
-            settings.tol,
-            settings.max_iter,
-            settings.solver == "newton",
-            problem.run.crew,
-        )
-        yield Part(groups, Precision(edges, diagonal), outcomes)
+
+
+def _solve_batch(
+    run: Run,
+    blocks: Floats,
+    weights: Floats | None,
+    sizes: Offsets,
+    alpha: float,
+    start: Precision | None,
+    settings: Settings,
+    was_sent: bool,
+) -> tuple[Precision, NDArray[np.void]]:
+    edges, diagonal = (EdgeList.empty(), None) if start is None else start
+    if was_sent:  # the kernel overwrites its input, and a task may be run again
+        _require_room(sizes[0], BYTES_PER_ENTRY)
+        blocks, edges = blocks.copy(), EdgeList.join([edges])
+        weights, diagonal = (None if each is None else each.copy() for each in (weights, diagonal))
+    newton_first = settings.solver == "newton"
+    edges, diagonal, outcomes = solve_blocks(
+        blocks,
+        weights,
+        sizes,
+        alpha,
+        edges,
+        diagonal,
+        settings.tol,
+        settings.max_iter,
+        newton_first,
+        run.crew,
+    )
+    return Precision(edges, diagonal), outcomes

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from glcf._errors import Names
-from glcf._kernels.arrays import EdgeList, Floats, Indices
+from glcf._kernels.arrays import EdgeList, Floats, Indices, Offsets
 from glcf._kernels.shortlist import Selector
 from glcf._run import Run
 from glcf._sources.base import Rule, Screen, Source, finish, span
@@ -130,6 +130,13 @@ class TiledSource(Source):
         tile[i, j] = self.diagonal[common]
         in_order = np.array_equal(down, rows) and np.array_equal(across, cols)
         return tile if in_order else tile[np.ix_(row_places, col_places)]
+
+    def blocks(self, members: Indices, sizes: Offsets) -> Floats:
+        if isinstance(self._local, PearsonSource):
+            return self._local.blocks(members, sizes)
+        return super().blocks(members, sizes)
+
+    _largest_block_by_pairs = 256
 
     def _runs(self, variables: Indices) -> list[Indices]:
         width = self.panels.width

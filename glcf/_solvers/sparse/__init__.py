@@ -17,6 +17,7 @@ from glcf._kernels.local_inverse import LocalInverse
 from glcf._problem import Problem
 from glcf._solvers import dense
 from glcf._solvers.base import Part, Precision, Settings
+from glcf._solvers.remote import map_components
 from glcf._solvers.sparse.component import Component, PairSet
 from glcf._solvers.sparse.inverses import FactorInverter, Inverter, LocalInverter, TooCostly
 from glcf._solvers.sparse.minimise import Certificate, Minimiser
@@ -45,8 +46,8 @@ def solve_sparse(
     smallest = _SMALLEST_SIZE
     if settings.solver == "sparse":
         smallest = min(smallest, sizes.max(initial=0))
-    for label in labels[sizes >= smallest]:
-        part = _solve_component(problem, label, settings, start)
+    large = labels[sizes >= smallest]
+    for part in map_components(_solve_component, problem, large, settings, start):
         if part is not None:
             problem.run.advance(len(part.groups.members))
             yield part
