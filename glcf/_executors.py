@@ -40,7 +40,7 @@ def submit(executor: Any, function: Callable[..., Any], *arguments: Any) -> Any:
     import dask
 
     # Large arguments go through the scheduler on purpose: scattered ones die with their worker.
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 EiB"}):
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PiB"}):
         return executor.submit(function, *arguments, pure=False)
 
 

@@ -52,7 +52,9 @@ class Twice(Executor):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("missing", "share"), [("drop", 0.001), ("pairwise", 0.05)])
-def test_every_statistic_is_screened_and_solved(executor, formed_or_screened, method, missing, share):
+def test_every_statistic_is_screened_and_solved(
+    executor, formed_or_screened, method, missing, share
+):
     X = with_holes(grouped_samples(), share)
     samples = glcf.Samples(X, method=method, missing=missing, standardize=True)
     cov = matrix_of(samples)
@@ -105,7 +107,11 @@ def test_each_kind_of_task_is_sent_and_may_run_twice(formed_or_screened):
     samples, twice, cov = glcf.Samples(X), Twice(), covariance(X)
     options = {"solver": "sparse", "init": np.eye(210), "penalize_diagonal": True}
     fit = glcf.graphical_lasso(samples, 1.1, executor=twice, **options)
-    assert set(twice.tasks) == {"glcf._sources.tiled", "glcf._solvers.remote", "glcf._solvers.dense"}
+    assert set(twice.tasks) == {
+        "glcf._sources.tiled",
+        "glcf._solvers.remote",
+        "glcf._solvers.dense",
+    }
     assert_certified(fit, cov + 1.1 * np.eye(210))
 
 
@@ -121,7 +127,9 @@ def test_errors_come_back_with_their_names(executor, formed_or_screened):
 
 def test_the_deadline_reaches_the_workers(executor):
     with pytest.warns(glcf.ConvergenceWarning, match="max_time"):
-        fit = glcf.graphical_lasso(correlation(grouped_samples()), 0.1, max_time=0, executor=executor)
+        fit = glcf.graphical_lasso(
+            correlation(grouped_samples()), 0.1, max_time=0, executor=executor
+        )
     assert np.linalg.eigvalsh(fit.precision.toarray())[0] > 0
 
 

@@ -28,7 +28,9 @@ def map_components(
     def tasks() -> Iterator[tuple[object, ...]]:
         for label in labels:
             groups = problem.groups(np.array([label]))
-            source = problem.source.portable(groups.members, _executors.is_thread_pool(run.executor))
+            source = problem.source.portable(
+                groups.members, _executors.is_thread_pool(run.executor)
+            )
             if source is None:
                 kept.append(label)
                 continue
