@@ -82,7 +82,7 @@ def path(
     for k, partial in enumerate(partials if len(rows) else []):
         curves[:, k] = partial[rows, cols]
 
-    ax = _axes(ax, (7, 4.5))
+    ax = _axes(ax, (9, 4.5))
     others = [np.column_stack([alphas, curve]) for curve in curves[n_named:]]
     ax.add_collection(LineCollection(others, colors=_GREY, linewidths=0.6, alpha=0.45))
     handles = []
