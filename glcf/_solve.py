@@ -81,5 +81,5 @@ def warn_unconverged(
         cause = "max_time ran out"
     state = f"the KKT residual is {fit.kkt_residual:.2g}, against tol={settings.tol:g}"
     if np.isinf(fit.duality_gap):
-        state += ", and a solution may not exist"
+        state += ", and no solution is proved to exist yet"
     warnings.warn(f"at alpha={fit.alpha:.6g} {state}: {cause}", category, stacklevel=stacklevel + 1)

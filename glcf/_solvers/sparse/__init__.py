@@ -77,9 +77,17 @@ def _solve_component(
 
 
 def _first_point(component: Component, start: Precision | None) -> tuple[PairSet, Floats]:
-    working = component.thresholded()
-    if start is None:
-        return working, _damped_formula(working)
+    """The start, unless it is far out of scale: at the optimum the diagonal is at least 1."""
+    thresholded = component.thresholded()
+    if start is not None:
+        with np.errstate(over="ignore"):
+            working, theta = _on_pairs(start, component, thresholded)
+        if theta[: component.size].min() > 0.1 and np.abs(theta).max() < 1e8:
+            return working, theta
+    return thresholded, _damped_formula(thresholded)
+
+
+def _on_pairs(start: Precision, component: Component, working: PairSet) -> tuple[PairSet, Floats]:
     given = component.inside(start.edges)
     extra = component.fetch(given.take(working.lacks(given)))
     working = working.union(extra.take(np.isfinite(extra.radii)))

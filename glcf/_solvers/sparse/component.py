@@ -94,7 +94,8 @@ class Component:
         """From pairs in the component's numbers, with S in the caller's units."""
         rows, cols, _ = covariance.renumbered(self.members)
         scales = self.scales(covariance)
-        radii = self.problem.penalties(rows, cols) / scales
+        with np.errstate(over="ignore"):
+            radii = self.problem.penalties(rows, cols) / scales
         return PairSet(self.size, covariance.with_values(covariance.values / scales), radii)
 
     def fetch(self, edges: EdgeList) -> PairSet:

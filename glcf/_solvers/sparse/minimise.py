@@ -20,6 +20,7 @@ _SHARE_OF_RESIDUAL, _SHARE_OF_TOL = 0.03, 0.6
 _LEAST_ACCURACY = 1e-12
 # Before the end, violators are looked for as the residual passes these, and every so many steps.
 _AUDITS_BELOW, _CHEAP_AUDITS_BELOW, _STEPS_BETWEEN_AUDITS = (1e-3,), (1.5e-2, 2.5e-3), 20
+_NEGLIGIBLE_GAP = 1e-4  # where Theta is huge, a small residual can go with a larger gap
 _PATIENCE = 60  # steps in which the residual must halve
 _SHRINK, _MAX_SHRINKS = 0.7, 200
 
@@ -54,6 +55,7 @@ class Minimiser:
     def run(self, settings: Settings) -> Certificate:
         descent, run = self.descent, self.component.problem.run
         final = max(min(_SHARE_OF_TOL * settings.tol, _FIRST_ACCURACY), _LEAST_ACCURACY)
+        enough_gap = max(_NEGLIGIBLE_GAP, self.component.size * settings.tol)
         mark, marked = math.inf, 0
         while self.iterations < settings.max_iter and not run.out_of_time:
             error = min(final, descent.inverse.accuracy)
@@ -62,7 +64,7 @@ class Minimiser:
                     self._invert_to(final)
                     continue
                 certificate = self._certify()
-                if certificate.residual <= settings.tol and certificate.gap < math.inf:
+                if certificate.residual <= settings.tol and certificate.gap <= enough_gap:
                     return certificate
                 final /= 2
                 if final < _LEAST_ACCURACY:
