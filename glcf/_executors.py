@@ -61,7 +61,7 @@ class InOrder:
         self._n_workers = n_workers
         self._pending: deque[Any] = deque()
 
-    def results(self, submitted: Iterable[Any]) -> Iterator[Any]:
+    def results(self, submitted: Iterable[Any], poll: Callable[[], None]) -> Iterator[Any]:
         """Draw on `submitted` only while there is room, and yield each result in its turn."""
         pending, fresh, changed = self._pending, iter(submitted), threading.Event()
         more = True
@@ -78,6 +78,7 @@ class InOrder:
                     pending.append(future)
                     future.add_done_callback(lambda _: changed.set())
             else:
+                poll()
                 changed.wait(_POLL_SECONDS)
 
     def _has_room(self) -> bool:

@@ -94,12 +94,11 @@ class Run:
 
         self._cleanups.append(stop)  # a traceback can keep this generator alive
         try:
-            for result in queue.results(
+            submitted = (
                 _executors.submit(self.executor, job.run, *map(self._wrap, each))
                 for each in arguments
-            ):
-                self.advance(0)
-                yield result
+            )
+            yield from queue.results(submitted, poll=lambda: self.advance(0))
         finally:
             stop()
 

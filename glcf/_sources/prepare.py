@@ -27,9 +27,9 @@ def count_missing(samples: Any) -> Floats:
         np.add.at(counts, samples.indices[np.isnan(samples.data)], 1)
         counts[samples.indices[np.isinf(samples.data)]] = np.inf
         return counts
-    for _, strip in strips(samples):
-        counts += np.isnan(strip).sum(axis=1)
-        counts[np.isinf(strip).any(axis=1)] = np.inf
+    for top, rows in strips(samples.T):
+        own = np.where(np.isinf(rows).any(axis=0), np.inf, np.isnan(rows).sum(axis=0))
+        counts[top : top + len(own)] = own
     return counts
 
 
