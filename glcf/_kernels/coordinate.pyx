@@ -39,6 +39,7 @@ cdef struct Run:
     Sweeper sweeper
     Pool matrix_pool
     bint careful
+    double[2] changes  # of the last two sweeps
     double goal  # the change in W at which the precision is worth judging
 
 
@@ -158,13 +159,14 @@ cdef Status judge(Run* run, bint repair, double* residual) noexcept nogil:
     return status
 
 
-cdef double expected_amplification(const Sweeper* sweeper) noexcept nogil:
-    """A guess at residual / change, until a certificate has measured it."""
-    cdef double least = 1
-    cdef Py_ssize_t j
-    for j in range(sweeper.block.size):
-        least = min(least, sweeper.columns[j].schur)
-    return 1 / least
+cdef double expected_amplification(Run* run) noexcept nogil:
+    """A guess at residual / change, until a certificate has measured it.
+
+    On real data it is about 45 times the square of the factor by which a sweep cuts the change.
+    """
+    cdef double squared_factor = run.sweeper.change / run.changes[1] if run.changes[1] else 1
+    run.changes[0], run.changes[1] = run.sweeper.change, run.changes[0]
+    return max(0.05, min(45 * squared_factor, 4))
 
 
 cdef Status leap(Run* run, Anderson* anderson) noexcept nogil:
@@ -195,7 +197,7 @@ cdef Status accelerate(Run* run, Anderson* anderson, Stage stage) noexcept nogil
         if status != OK:
             return status
         search.iterations += 1
-        goal = run.goal or search.tol / expected_amplification(sweeper)
+        goal = run.goal or search.tol / expected_amplification(run)
         idle += 1
         if sweeper.change < mark / 2:
             mark, idle = sweeper.change, 0
@@ -253,7 +255,7 @@ cdef Status attempt(Search* search, bint careful, Py_ssize_t item_size) noexcept
     cdef Run run
     cdef double residual
     run.search, run.matrix_pool, run.goal, run.sweeper.w.data = search, pool_open(), 0, NULL
-    run.careful = careful
+    run.careful, run.changes[0], run.changes[1] = careful, 0, 0
     cdef Status status = sweeper_open(&run.sweeper, search.block, search.team)
     if status == OK:
         status = begin(&run, item_size)

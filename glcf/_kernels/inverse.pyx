@@ -1,4 +1,8 @@
-"""The rows of an inverse from its factor, PANEL_WIDTH at a time, in O(size) memory."""
+"""The rows of an inverse from its factor, PANEL_WIDTH at a time, in O(size) memory.
+
+Where the inverse is stored, the core's rows come first. By symmetry they leave each row of the head
+its entries in the core's columns, which spares it the product with the core.
+"""
 
 from libc.string cimport memcpy, memset
 
@@ -22,8 +26,11 @@ cdef enum:
 
 cdef struct Job:
     const Factor* factor
-    RowVisitor visit
-    void* context
+    Survey* survey  # is shown the rows, or else they go to `out`
+    double* out
+    Py_ssize_t out_stride
+    Py_ssize_t first  # the panels cover these positions
+    Py_ssize_t last
     Py_ssize_t height  # of a panel: the head and the padded core
     double* panels  # for each thread: the right-hand sides, then the solutions
     double* rows  # for each thread: the same, transposed and in the variables' own order
@@ -72,11 +79,16 @@ cdef void solve_core(
             done, k = done + k, 0
 
 
+cdef inline double* row_of(const Job* job, Py_ssize_t position) noexcept nogil:
+    return job.out + job.factor.order[position] * job.out_stride
+
+
 cdef void solve_panel(void* context, ptrdiff_t panel, int thread) noexcept nogil:
     cdef Job* job = <Job*>context
     cdef const Factor* factor = job.factor
     cdef Py_ssize_t p = factor.size, head = factor.head, stride = padded_stride(job.height)
-    cdef Py_ssize_t first = panel * PANEL_WIDTH, width = min(<Py_ssize_t>PANEL_WIDTH, p - first)
+    cdef Py_ssize_t first = job.first + panel * PANEL_WIDTH
+    cdef Py_ssize_t width = min(<Py_ssize_t>PANEL_WIDTH, job.last - first)
     cdef Py_ssize_t j, k, count, group
     cdef double* x = job.panels + thread * job.height * PANEL_WIDTH
     cdef double* rows = job.rows + thread * stride * PANEL_WIDTH
@@ -87,13 +99,21 @@ cdef void solve_panel(void* context, ptrdiff_t panel, int thread) noexcept nogil
     for k in range(width):
         x[(first + k) * PANEL_WIDTH + k], reached[first + k] = 1, True
     solve_head_forward(factor, x, reached, first)
-    solve_core(factor, x + head * PANEL_WIDTH, reached + head, rows)
+    if job.out and first < head:
+        for k in range(width):
+            memcpy(rows + k * stride, row_of(job, first + k), (p - head) * sizeof(double))
+        memset(x + head * PANEL_WIDTH, 0, factor.core_size * ROW_BYTES)
+        loops().f64.transpose(x + head * PANEL_WIDTH, PANEL_WIDTH, rows, stride, width, p - head)
+    else:
+        solve_core(factor, x + head * PANEL_WIDTH, reached + head, rows)
     for j in reversed(range(head)):
         k = factor.starts[j]
         loops().f64.combine_rows(
             x + j * PANEL_WIDTH, PANEL_WIDTH, x, PANEL_WIDTH, factor.indices + k,
             factor.values + k, factor.starts[j + 1] - k,
         )
+        if job.out and first >= head:
+            memcpy(row_of(job, j) + first - head, x + j * PANEL_WIDTH, width * sizeof(double))
     for group in range(ceil_div(p, 8)):
         count = min(8, p - 8 * group)
         for k in range(count):
@@ -101,49 +121,38 @@ cdef void solve_panel(void* context, ptrdiff_t panel, int thread) noexcept nogil
             memcpy(&picked[k * PANEL_WIDTH], x + j * PANEL_WIDTH, ROW_BYTES)
         loops().f64.transpose(rows + 8 * group, stride, picked, PANEL_WIDTH, count, PANEL_WIDTH)
     for k in range(width):
-        job.visit(job.context, factor.order[first + k], rows + k * stride, thread)
+        if job.out:
+            memcpy(row_of(job, first + k), rows + k * stride, p * sizeof(double))
+            memset(row_of(job, first + k) + p, 0, (job.out_stride - p) * sizeof(double))
+        else:
+            survey_row(job.survey, factor.order[first + k], rows + k * stride, NULL, p, thread)
 
 
-cdef Status visit_inverse(
-    const Factor* factor, RowVisitor visit, void* context, Team* team
+cdef Status solve_rows(
+    const Factor* factor, Survey* survey, double* out, Py_ssize_t stride, Team* team
 ) noexcept nogil:
-    """Show each row of the inverse to `visit`, in no fixed order and from any thread."""
     cdef bint shared = factor.size >= SHARED_FROM
     cdef Py_ssize_t copies = team.size if shared else 1, height = factor.head + factor.core_size
     cdef Pool pool = pool_open()
     cdef Job job = Job(
-        factor, visit, context, height, take_doubles(&pool, copies * height * PANEL_WIDTH),
+        factor, survey, out, stride, factor.head, factor.size, height,
+        take_doubles(&pool, copies * height * PANEL_WIDTH),
         take_doubles(&pool, copies * padded_stride(height) * PANEL_WIDTH),
         <char*>pool_take(&pool, copies, height),
     )
     if not pool.failed:
-        team_for(team, ceil_div(factor.size, PANEL_WIDTH), solve_panel, &job, shared)
+        team_for(team, ceil_div(job.last - job.first, PANEL_WIDTH), solve_panel, &job, shared)
+        job.first, job.last = 0, factor.head
+        team_for(team, ceil_div(job.last, PANEL_WIDTH), solve_panel, &job, shared)
     pool_close(&pool)
     return NO_MEMORY if pool.failed else INTERRUPTED if team_interrupted(team) else OK
-
-
-cdef struct Destination:
-    double* data
-    Py_ssize_t size
-    Py_ssize_t stride
-
-
-cdef void store_row(void* context, int i, double* row, int _thread) noexcept nogil:
-    cdef Destination* out = <Destination*>context
-    memcpy(out.data + i * out.stride, row, out.size * sizeof(double))
-    memset(out.data + i * out.stride + out.size, 0, (out.stride - out.size) * sizeof(double))
 
 
 cdef Status dense_inverse(
     const Factor* factor, double* out, Py_ssize_t stride, Team* team
 ) noexcept nogil:
     """Symmetric up to rounding, with zeros in the padding of each row."""
-    cdef Destination destination = Destination(out, factor.size, stride)
-    return visit_inverse(factor, store_row, &destination, team)
-
-
-cdef void survey_dense_row(void* context, int i, double* row, int thread) noexcept nogil:
-    survey_row(<Survey*>context, i, row, NULL, (<Survey*>context).size, thread)
+    return solve_rows(factor, NULL, out, stride, team)
 
 
 def inverse(Cholesky cholesky, Crew crew):
@@ -167,6 +176,6 @@ def survey_inverse(Cholesky cholesky, known, cutoffs, Selector selector, Crew cr
     )
     cdef Status status
     with nogil:
-        status = visit_inverse(factor, survey_dense_row, &survey, &crew.team)
+        status = solve_rows(factor, &survey, NULL, 0, &crew.team)
     crew.check(status)
     return result
