@@ -4,7 +4,7 @@ from .status cimport Status
 from .team cimport Team
 
 cdef enum:
-    DEPTH = 5
+    DEPTH = 4
 
 
 cdef struct Anderson:
