@@ -18,7 +18,7 @@ def penalty_matrix(penalty, d):
     return np.minimum(penalty, 1e10) * (1 - np.eye(d))
 
 
-def quic(cov, penalty, start=None, tol=1e-10):
+def quic(cov, penalty, start=None, tol=1e-9):
     """From PyPI's skggm2. This calls its extension, as its estimators need an old scikit-learn."""
     from inverse_covariance.pyquic.pyquic import quic as run
 
@@ -35,8 +35,11 @@ def quic(cov, penalty, start=None, tol=1e-10):
     return precision
 
 
-def gglasso(cov, penalty, start=None, tol=1e-9):
-    """ADMM needs its dual variable too, which is (W - S) / rho at the optimum."""
+def gglasso(cov, penalty, start=None, tol=1e-8):
+    """ADMM needs its dual variable too, which is (W - S) / rho at the optimum.
+
+    GGLasso multiplies its absolute tolerance by about d^2 / 2.
+    """
     from gglasso.solver.single_admm_solver import ADMM_SGL
 
     d, rho = len(cov), 1.0
@@ -46,7 +49,7 @@ def gglasso(cov, penalty, start=None, tol=1e-9):
         precision, dual = start.precision.toarray(), (start.feasible_covariance() - cov) / rho
     with contextlib.redirect_stdout(io.StringIO()):
         solution, _ = ADMM_SGL(
-            cov, 1.0, precision, X_0=dual, rho=rho, tol=tol, rtol=tol, max_iter=10_000,
+            cov, 1.0, precision, X_0=dual, rho=rho, tol=tol / d**2, rtol=tol, max_iter=10_000,
             lambda1_mask=penalty_matrix(penalty, d),
         )  # fmt: skip
     return solution["Theta"]
@@ -64,7 +67,7 @@ writeBin(as.vector(fit$wi), "precision")
 """
 
 
-def r_glasso(cov, penalty, start=None, tol=1e-8):
+def r_glasso(cov, penalty, start=None, tol=1e-7):
     """glasso descends on W, and may never converge from one that is not within alpha of S."""
     d = len(cov)
     matrices = {"cov": cov, "penalty": penalty_matrix(penalty, d)}
