@@ -192,7 +192,7 @@ class Fit(Estimate):
         Whether that is within `tol`, and a solution is proved to exist.
     duality_gap : float
         A bound on how far `objective` is above the optimum. It is infinite only for an unconverged
-        fit to a problem that may have no solution.
+        fit that does not prove a solution to exist.
     """
 
     __module__ = "glcf"
