@@ -30,15 +30,17 @@ def solve_dense(
 ) -> Iterator[Part]:
     if not len(labels):
         return
-    run, labels = problem.run, labels[np.argsort(-problem.sizes[labels], kind="stable")]
+    run, labels = problem.run, labels[(-problem.sizes[labels]).argsort(kind="stable")]
     sizes, is_sent = problem.sizes[labels], run.executor is not None
     only_passes_through = _executors.is_client(run.executor)
     _require_room(sizes[0], 8 * COPIES_IN_TRANSIT if only_passes_through else BYTES_PER_ENTRY)
-    entries, most = np.cumsum(sizes**2), _ENTRIES_PER_BATCH
+    entries, most = (sizes * sizes).cumsum(), _ENTRIES_PER_BATCH
     if is_sent:
         most = min(most, 1 + entries[-1] // (_BATCHES_PER_WORKER * run.n_workers))
-    cuts = np.flatnonzero(np.diff(entries // most)) + 1
-    batches = [problem.groups(batch) for batch in np.split(labels, cuts)]
+    parts = [labels]
+    if entries[-1] >= most:
+        parts = np.split(labels, np.flatnonzero(np.diff(entries // most)) + 1)
+    batches = [problem.groups(part) for part in parts]
 
     def task(groups: Groups) -> tuple[object, ...]:
         own = None if start is None else start.within(groups.members, problem.labels)
