@@ -98,7 +98,7 @@ def repeat_calls(count):
 def run_under_a_cap(kind):
     limit, usage = getattr(resource, f"RLIMIT_{kind}"), {"AS": "VmSize", "DATA": "VmData"}[kind]
     wide = glcf.Samples(np.random.default_rng(0).standard_normal((20, 8000)), standardize=True)
-    cap = _memory._field(_memory._PROC / "self/status", usage) + (300 << 20)
+    cap = _memory._field(_memory._read("/proc/self/status"), usage) + (300 << 20)
     resource.setrlimit(limit, (cap, cap))
     try:
         glcf.graphical_lasso(wide, 0.1, n_threads=1)
