@@ -1,6 +1,7 @@
 """Dask arrays, with and without a cluster of processes on the loopback address."""
 
 import os
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -20,6 +21,7 @@ from sample_cases import (
 
 import glcf
 from glcf._run import Run
+from glcf._solvers import sparse
 from glcf._sources import open_source
 
 da = pytest.importorskip("dask.array")
@@ -133,12 +135,34 @@ def test_a_worker_may_be_lost_in_mid_run(client, monkeypatch):
 
         threading.Timer(0.05, os._exit, [1]).start()
 
+    client.wait_for_workers(2, timeout=120)
     before = set(client.nthreads())
     monkeypatch.setattr(Run, "advance", lose_one)
     samples = glcf.Samples(only_on_workers(X, (100, -1)), standardize=True)
     fit = glcf.graphical_lasso(samples, 0.35, solver="sparse", executor=client)
     assert len(before - set(client.nthreads())) == 1
     assert_certified(fit, correlation(X))
+
+
+def test_a_component_survives_the_death_of_its_worker(client, monkeypatch, tmp_path):
+    """Each time, the task first asks the cluster for entries, as the solver does."""
+    monkeypatch.setattr("glcf._sources.samples.LARGEST_FORMED", 0)
+    X, attempts = banded_samples(400, 150), tmp_path / "attempts"
+    cov, cols = correlation(X), np.arange(150, dtype=np.int32)
+
+    def die_once(problem, *arguments):
+        assert np.allclose(problem.source.pairs(cols[::-1], cols), cov[cols[::-1], cols], 0, 1e-12)
+        with attempts.open("a") as file:
+            file.write("x")
+        if attempts.read_text() == "x":
+            os._exit(1)
+        return sys.modules["glcf._solvers.sparse"]._solve_component(problem, *arguments)
+
+    monkeypatch.setattr(sparse, "_solve_component", die_once)
+    samples = glcf.Samples(only_on_workers(X, (100, -1)), standardize=True)
+    fit = glcf.graphical_lasso(samples, 0.35, solver="sparse", executor=client)
+    assert attempts.read_text() == "xx"
+    assert_certified(fit, cov)
 
 
 @pytest.mark.parametrize("method", METHODS)

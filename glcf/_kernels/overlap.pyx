@@ -11,7 +11,7 @@ from .views cimport doubles, ints
 import numpy as np
 
 cdef enum:
-    LANES = 4  # separate sums, so that the compiler may use vectors
+    LANES = 2
     SAMPLES_PER_TASK = 524288
 
 SAMPLE_MULTIPLE = LANES
@@ -37,24 +37,32 @@ cdef struct Job:
     int* shared
 
 
-cdef inline double total(const double* lanes) noexcept nogil:
-    return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])
+cdef extern from * nogil:
+    """
+    typedef double glcf_lanes __attribute__((vector_size(16), aligned(8), may_alias));
+    #define glcf_lanes_at(items, t) (*(const glcf_lanes *)((items) + (t)))
+    #define glcf_lanes_total(lanes) ((lanes)[0] + (lanes)[1])
+    #define GLCF_LANES_ZERO ((glcf_lanes){0})
+    """
+    ctypedef double Lanes "glcf_lanes"  # a vector of LANES doubles
+    const Lanes ZERO "GLCF_LANES_ZERO"
+    Lanes at "glcf_lanes_at" (const double* items, Py_ssize_t t)
+    double total "glcf_lanes_total" (Lanes lanes)
 
 
 cdef double find_means(Variable* x, Variable* y, Py_ssize_t n) noexcept nogil:
     """Returns the count. Sums are about the first shared sample, so a constant's mean is exact."""
-    cdef double[LANES] counts = [0, 0, 0, 0], x_sums = [0, 0, 0, 0], y_sums = [0, 0, 0, 0]
-    cdef Py_ssize_t t = 0, run, lane
+    cdef Lanes counts = ZERO, x_sums = ZERO, y_sums = ZERO, both
+    cdef Py_ssize_t t = 0, run
     while t < n - 1 and not x.present[t] * y.present[t]:
         t += 1
-    cdef double x_origin = x.values[t], y_origin = y.values[t], both
+    cdef double x_origin = x.values[t], y_origin = y.values[t]
     for run in range(n // LANES):
-        for lane in range(LANES):
-            t = run * LANES + lane
-            both = x.present[t] * y.present[t]
-            counts[lane] += both
-            x_sums[lane] += both * (x.values[t] - x_origin)
-            y_sums[lane] += both * (y.values[t] - y_origin)
+        t = run * LANES
+        both = at(x.present, t) * at(y.present, t)
+        counts += both
+        x_sums += both * (at(x.values, t) - x_origin)
+        y_sums += both * (at(y.values, t) - y_origin)
     cdef double count = total(counts)
     x.mean = x_origin + total(x_sums) / max(count, 1)
     y.mean = y_origin + total(y_sums) / max(count, 1)
@@ -62,21 +70,21 @@ cdef double find_means(Variable* x, Variable* y, Py_ssize_t n) noexcept nogil:
 
 
 cdef void measure_pair(const Job* job, Py_ssize_t pair) noexcept nogil:
-    cdef Py_ssize_t i = job.first[pair] * job.n, j = job.second[pair] * job.n, run, lane, t
+    cdef Py_ssize_t i = job.first[pair] * job.n, j = job.second[pair] * job.n, run, t
     cdef Variable x = Variable(job.values + i, job.present + i, 0)
     cdef Variable y = Variable(job.values + j, job.present + j, 0)
-    cdef double[LANES] xy = [0, 0, 0, 0], xx = [0, 0, 0, 0], yy = [0, 0, 0, 0]
-    cdef double count = find_means(&x, &y, job.n), both, a, b
+    cdef Lanes xy = ZERO, xx = ZERO, yy = ZERO, both, a, b
+    cdef double count = find_means(&x, &y, job.n)
     if not job.centre:
         x.mean = y.mean = 0
     for run in range(job.n // LANES):
-        for lane in range(LANES):
-            t = run * LANES + lane
-            both = x.present[t] * y.present[t]
-            a, b = both * (x.values[t] - x.mean), both * (y.values[t] - y.mean)
-            xy[lane] += a * b
-            xx[lane] += a * a
-            yy[lane] += b * b
+        t = run * LANES
+        both = at(x.present, t) * at(y.present, t)
+        a = both * (at(x.values, t) - x.mean)
+        b = both * (at(y.values, t) - y.mean)
+        xy += a * b
+        xx += a * a
+        yy += b * b
     cdef double divisor = sqrt(total(xx)) * sqrt(total(yy)) if job.standardize else count
     job.out[pair], job.shared[pair] = total(xy) / divisor if divisor else 0, <int>count
 

@@ -24,6 +24,18 @@ cdef enum:
 cdef int[2 * FAN] STEP = [0] * FAN + [1] * FAN
 
 
+cdef extern from * nogil:
+    """
+    static inline void glcf_add_node(int *node, const int *step)
+    {
+        typedef int Four __attribute__((vector_size(16), aligned(4), may_alias));
+        for (int k = 0; k < 4; k++)
+            ((Four *)node)[k] += ((const Four *)step)[k];
+    }
+    """
+    void add_node "glcf_add_node" (int* node, const int* step)  # FAN integers, in vectors
+
+
 cdef struct Job:
     const int* keys
     Py_ssize_t n
@@ -56,15 +68,9 @@ cdef Py_ssize_t sort_samples(const int* x, Py_ssize_t n, int* places, int* order
 
 cdef inline void insert(const Job* job, int* tree, int key) noexcept nogil:
     """A node holds, for each child, how many keys lie under the children before it."""
-    cdef int level, child
-    cdef int* node
-    cdef int[FAN] step
+    cdef int level
     for level in range(job.n_levels):
-        node = tree + job.levels[level] + (key & -FAN)
-        for child in range(FAN):
-            step[child] = STEP[FAN - 1 - (key & (FAN - 1)) + child]
-        for child in range(FAN):
-            node[child] += step[child]
+        add_node(tree + job.levels[level] + (key & -FAN), &STEP[FAN - 1 - (key & (FAN - 1))])
         key >>= DIGIT_BITS
 
 
