@@ -140,3 +140,10 @@ def test_by_default_it_is_solved_sparsely_but_its_inverse_is_refused(pretend):
     assert fit.converged
     with pytest.raises(MemoryError, match="5000 x 5000 .* GiB"):
         fit.covariance()
+
+
+def test_the_edges_of_a_dense_component_count_too(pretend):
+    pretend(container(2))
+    cov = reference.correlation(reference.factor_samples(20, 1000))
+    with pytest.raises(MemoryError, match="1000 variables"):
+        glcf.graphical_lasso(cov, 0.01, solver="newton")

@@ -17,6 +17,8 @@ from glcf._sources.base import COPIES_IN_TRANSIT
 
 #: For each entry of a block: S, W, its history for the extrapolation, and two inverses.
 BYTES_PER_ENTRY = 64
+# Measured: what the sparse structures add for each entry where every pair is an edge.
+_EXTRA_FOR_FULL, _EXTRA_FOR_FULL_NEWTON = 70, 160
 _ENTRIES_PER_BATCH = 1 << 24
 _BATCHES_PER_WORKER = 4
 
@@ -33,7 +35,11 @@ def solve_dense(
     run, labels = problem.run, labels[(-problem.sizes[labels]).argsort(kind="stable")]
     sizes, is_sent = problem.sizes[labels], run.executor is not None
     only_passes_through = _executors.is_client(run.executor)
-    _require_room(sizes[0], 8 * COPIES_IN_TRANSIT if only_passes_through else BYTES_PER_ENTRY)
+    density = 2 * problem.n_edges[labels[0]] / sizes[0] ** 2
+    extra = density * (_EXTRA_FOR_FULL_NEWTON if settings.solver == "newton" else _EXTRA_FOR_FULL)
+    _require_room(
+        sizes[0], 8 * COPIES_IN_TRANSIT if only_passes_through else BYTES_PER_ENTRY + int(extra)
+    )
     entries, most = (sizes * sizes).cumsum(), _ENTRIES_PER_BATCH
     if is_sent:
         most = min(most, 1 + entries[-1] // (_BATCHES_PER_WORKER * run.n_workers))
