@@ -5,6 +5,7 @@ import time
 from itertools import zip_longest
 from typing import NamedTuple
 
+import numpy as np
 import scipy.sparse as sp
 
 import glcf
@@ -21,7 +22,9 @@ from glcf._solve import solve
 from glcf._solvers.base import DEFAULT_MAX_ITER, Settings
 from glcf._sources import open_source
 
-METHODS = "closed form", "exact", "elementary"
+METHODS = "closed form", "exact", "elementary", "denser closed form"
+#: The paper keeps only "approximately" the true number of edges, and ℓF is sensitive to that.
+_DENSER = 1.25
 
 
 class Accuracy(NamedTuple):
@@ -62,9 +65,12 @@ def measure(case: Case) -> Outcome:
         solving, fit = timed(solve, problem, Settings(1e-6, DEFAULT_MAX_ITER, "auto"))
         peak_gib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         formula = apply_formula(problem).precision.to_scipy()
+        lower = _penalty_for_top(problem, round(_DENSER * model.n_edges))
+        denser = apply_formula(problem.at(lower)).precision.to_scipy()
     rows, cols, values = problem.residue
     upper = sp.csr_array((values, (rows, cols)), shape=formula.shape)
-    estimates = formula, fit.precision, elementary(problem.diagonal, upper + upper.T, model.n_edges)
+    inverted = elementary(problem.diagonal, upper + upper.T, model.n_edges)
+    estimates = formula, fit.precision, inverted, denser
     return Outcome(
         model.precision.nnz,
         [Accuracy.of(estimate, model.precision) for estimate in estimates],
@@ -76,10 +82,19 @@ def measure(case: Case) -> Outcome:
     )
 
 
+def _penalty_for_top(problem: Problem, k: int) -> float:
+    """The screen of samples already lists the entries in a band below the penalty."""
+    magnitudes = np.sort(np.abs(problem.screen.entries.values))[::-1]
+    if len(magnitudes) > k:
+        return float(magnitudes[k - 1 : k + 1].mean())
+    return problem.screener.top(k, band=False)[0]
+
+
 def run(report: Report, options: Options) -> None:
     report.paragraph(
         "The paper's figures are in brackets. TPR counts edges only, as the paper defines it; "
-        "TPR* also counts the diagonal. The last four columns are about the exact solve."
+        f"TPR* also counts the diagonal. The denser closed form keeps {_DENSER} times the true "
+        "number of edges. The last four columns are about the exact solve."
     )
     columns = [f"{method} {what}" for method in METHODS for what in ("ℓF", "TPR", "TPR*")]
     costs = "KKT residual", "screening, s", "solving, s", "peak GiB (samples)"

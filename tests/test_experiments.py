@@ -130,6 +130,9 @@ def test_table_2(experiments, run):
     cut = alpha_for_top(inverse, model.n_edges)
     estimates = {
         "closed form": reference.formula(cov, alpha),
+        "denser closed form": reference.formula(
+            cov, alpha_for_top(cov, round(1.25 * model.n_edges))
+        ),
         "exact": glcf.graphical_lasso(cov, alpha).precision.toarray(),
         "elementary": reference.residue(inverse, cut) + np.diag(np.diag(inverse)),
     }
