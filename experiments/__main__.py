@@ -28,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--only", nargs="+", choices=EXPERIMENTS, metavar="NAME", help="any of %(choices)s")
     add("--samples", nargs="+", type=Path, default=[], metavar="FILE", help=".npy or .npz data")
     add("--sizes", nargs="+", type=int, default=[], metavar="D", help="for the tables and lambda0")
+    add("--per-row", type=int, choices=(5, 10), help="only the models with this many nonzeros")
     add("--time-limit", type=float, metavar="SECONDS", help="for each run of a peer in table1")
     add("--out", type=Path, default="build/experiments", metavar="DIR", help="default: %(default)s")
     given = parser.parse_args(arguments)
@@ -43,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except (OSError, EOFError, ValueError, BadZipFile) as error:
             parser.error(f"{path}: {error}")
 
-    options = Options(given.full, given.samples, given.sizes, given.time_limit)
+    options = Options(given.full, given.samples, given.sizes, given.time_limit, given.per_row)
     for name in given.only or EXPERIMENTS:
         report = Report(given.out, name)
         report.paragraph(f"# {EXPERIMENTS[name].__doc__.rstrip('.')}")

@@ -1,6 +1,5 @@
 """The problems of the paper's large-scale study, and the figures that it published for them."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,10 +20,6 @@ class Case(NamedTuple):
         """The model, and its float32 samples."""
         model = datasets.sparse_precision(self.d, self.nonzeros_per_row, seed=0)
         return model, model.sample(min(self.d // 2, _MOST_SAMPLES), dtype=np.float32)
-
-
-def cases(sizes: Iterable[int]) -> list[Case]:
-    return [Case(d, k) for d in sizes for k in ((5, 10) if d <= LARGEST_COMPARED else (5,))]
 
 
 def covariance(samples: np.ndarray) -> np.ndarray:

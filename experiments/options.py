@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from experiments.large_scale import LARGEST_COMPARED, Case
+
 
 @dataclass(frozen=True)
 class Options:
@@ -11,6 +13,11 @@ class Options:
     samples: Sequence[Path] = ()
     sizes: Sequence[int] = ()
     time_limit: float | None = None
+    nonzeros_per_row: int | None = None
 
-    def pick_sizes(self, quick: Sequence[int], full: Sequence[int]) -> list[int]:
-        return sorted(set(self.sizes or (full if self.full else quick)))
+    def cases(self, quick: Sequence[int], full: Sequence[int]) -> list[Case]:
+        """The rows of a large-scale experiment with these default sizes, the easiest first."""
+        sizes = sorted(set(self.sizes or (full if self.full else quick)))
+        if self.nonzeros_per_row:
+            return [Case(d, self.nonzeros_per_row) for d in sizes]
+        return [Case(d, k) for d in sizes for k in (5, 10) if k == 5 or d <= LARGEST_COMPARED]

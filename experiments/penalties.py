@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 import glcf
-from experiments.large_scale import Case, cases, covariance
+from experiments.large_scale import Case, covariance
 from experiments.options import Options
 from experiments.report import Report
 from glcf import theory
@@ -39,7 +39,7 @@ def run(report: Report, options: Options) -> None:
     found = {}
     ratios, densities = ("used / λ₀", "theoretical / λ₀"), ("density at λ₀", "true density")
     with report.table("d", "nonzeros per row", "λ₀", *ratios, *densities) as row:
-        for case in cases(options.pick_sizes((250, 500, 1000), (500, 1000, 2000, 4000))):
+        for case in options.cases((250, 500, 1000), (500, 1000, 2000, 4000)):
             found[case] = lambda_0, used, theoretical, *shares = measure(case)
             quotients = (p / lambda_0 if lambda_0 else None for p in (used, theoretical))
             row(*case, lambda_0, *quotients, *shares)

@@ -9,7 +9,7 @@ import numpy as np
 import glcf
 from experiments import peers
 from experiments.elementary import elementary
-from experiments.large_scale import PUBLISHED_SECONDS, cases, covariance
+from experiments.large_scale import PUBLISHED_SECONDS, covariance
 from experiments.options import Options
 from experiments.process import timed
 from experiments.report import Report
@@ -36,7 +36,7 @@ def run(report: Report, options: Options) -> None:
     )
     accuracy_rows = []
     with report.table("d", "nonzeros", *METHODS) as row:
-        for case in cases(options.pick_sizes((500,), (2000, 4000, 8000))):
+        for case in options.cases((500,), (2000, 4000, 8000)):
             model, samples = case.draw()
             cov = covariance(samples)
             alpha = glcf.threshold(cov, top_k=model.n_edges).alpha

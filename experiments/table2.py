@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 import glcf
 from experiments.elementary import elementary
-from experiments.large_scale import PUBLISHED_ACCURACY, SIZES, Case, cases
+from experiments.large_scale import PUBLISHED_ACCURACY, SIZES, Case
 from experiments.options import Options
 from experiments.process import isolated, timed
 from experiments.report import Report
@@ -99,7 +99,7 @@ def run(report: Report, options: Options) -> None:
     columns = [f"{method} {what}" for method in METHODS for what in ("ℓF", "TPR", "TPR*")]
     costs = "KKT residual", "screening, s", "solving, s", "peak GiB (samples)"
     with report.table("d", "nonzeros", *columns, "largest FPR", *costs) as row:
-        for case in cases(options.pick_sizes(SIZES[:2], SIZES)):
+        for case in options.cases(SIZES[:2], SIZES):
             outcome = isolated(measure, case)
             cells = []
             for ours, theirs in zip_longest(outcome.accuracies, PUBLISHED_ACCURACY.get(case, ())):

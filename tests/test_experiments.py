@@ -123,7 +123,7 @@ def test_a_peer_is_stopped_at_the_limit(experiments, monkeypatch):
 
 
 def test_table_2(experiments, run):
-    ((row, _),) = run("table2", "--sizes", 100)
+    ((row,),) = run("table2", "--sizes", 100, "--per-row", 5)
     model, cov, alpha = large_scale_problem(experiments, 100)
     truth = model.precision.toarray()
     inverse = np.linalg.inv(reference.residue(cov, alpha) + np.diag(np.diag(cov)))
