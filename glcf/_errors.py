@@ -12,6 +12,7 @@ class NoSolutionError(ValueError):
     """The objective is unbounded below: no positive-definite matrix is within alpha of S."""
 
     __module__ = "glcf"
+    _indices: Any = ()
 
 
 class ConvergenceWarning(UserWarning):
@@ -29,9 +30,11 @@ def name_variables(indices: Any, names: Names) -> str:
 
 def no_solution(indices: Any, names: Names, alpha: float | None = None) -> NoSolutionError:
     at = "" if alpha is None else f" at alpha={alpha:.6g}"
-    return NoSolutionError(
+    error = NoSolutionError(
         f"there is no solution{at}: on the variables "
         f"{name_variables(indices, names)}, every matrix within the penalty of the covariance is "
         "singular or indefinite, so the objective is unbounded. A larger alpha helps, unless zero "
         "weights leave these entries unpenalised; so does penalize_diagonal=True"
     )
+    error._indices = indices
+    return error

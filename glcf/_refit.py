@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from glcf._errors import NoSolutionError
+from glcf._errors import NoSolutionError, name_variables
 from glcf._kernels.arrays import EdgeList, Floats, Indices
 from glcf._problem import Problem
 from glcf._results import Fit
@@ -71,11 +71,11 @@ def refit(
         try:
             fit = solve(problem, settings)
         except NoSolutionError as error:
-            variables = str(error).partition(": ")[2].partition(", every matrix")[0]
             raise NoSolutionError(
-                f"there is no unpenalised fit on this graph: {variables}, every matrix that agrees "
-                "with the covariance on the edges is singular or indefinite. A sparser graph, "
-                "from a larger alpha, helps"
+                "there is no unpenalised fit on this graph: on the variables "
+                f"{name_variables(error._indices, source.names)}, every matrix that agrees with "
+                "the covariance on the edges is singular or indefinite. A sparser graph, from a "
+                "larger alpha, helps"
             ) from None
     fit.alpha = 0.0
     warn_unconverged(fit, settings, stacklevel=2)

@@ -6,7 +6,7 @@ from typing import Any
 
 from glcf._path.grid import Grid
 from glcf._path.result import Path, require_a_fit, warn_of_faults
-from glcf._path.walk import counted, walk
+from glcf._path.stretches import solve_path
 from glcf._run import Run
 from glcf._solvers.base import DEFAULT_MAX_ITER, Settings
 from glcf._sources import open_source
@@ -32,7 +32,7 @@ def graphical_lasso_path(
     progress: bool = False,
     check_input: bool = True,
 ) -> Path:
-    """Solve at many penalties, from the largest down, each starting from those before it.
+    """Solve at many penalties, with one screen, and each fit as the start of the next.
 
     The parameters that are not listed here are those of `graphical_lasso`.
 
@@ -77,8 +77,7 @@ def graphical_lasso_path(
     settings = Settings.checked(tol, max_iter, solver)
     with Run(n_threads, executor, progress, max_time) as run:
         problem, falling = grid.open(open_source(cov, run, check_input), weights, penalize_diagonal)
-        steps = walk(problem, falling, settings, grid.max_edges)
-        points = list(counted(run, steps, len(falling), "point"))
+        points = solve_path(problem, falling, settings, grid.max_edges)
     require_a_fit(points)
     warn_of_faults(points, settings, stacklevel=2)
     return Path([points[k] for k in grid.given_order(len(points))])

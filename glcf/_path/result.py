@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from glcf._errors import ConvergenceWarning
-from glcf._path.walk import Point
+from glcf._path.points import Point
 from glcf._results import Fit
 from glcf._solve import warn_unconverged
 from glcf._solvers.base import Settings

@@ -21,37 +21,45 @@ class Fold(NamedTuple):
 
 
 def make_folds(samples: Samples, cv: Any, groups: Any, rng: np.random.Generator) -> list[Fold]:
-    """From a number of folds, a splitter, or pairs of row numbers."""
-    n = samples._n_rows
-    if groups is not None and (isinstance(cv, str) or not hasattr(cv, "split")):
+    """From a number of folds, a splitter, or pairs of row numbers.
+
+    The caller numbers all the rows, and a `Fold` those that are left after dropping.
+    """
+    n = samples.shape[0]
+    is_left = samples._count_missing() == 0 if samples.missing == "drop" else np.ones(n, bool)
+    is_splitter = hasattr(cv, "split") and not isinstance(cv, str)
+    if groups is not None and not is_splitter:
         raise ValueError("groups needs a splitter as cv, such as scikit-learn's GroupKFold")
     if isinstance(cv, Integral):
-        if whole_number(cv, "cv", least=2) > n:
-            raise ValueError(f"cv={cv} is more folds than the {n} rows")
-        numbers = rng.permutation(n) % int(cv)
-        splits: Any = [(numbers != k, numbers == k) for k in range(cv)]
-    elif isinstance(cv, str) or not (hasattr(cv, "split") or np.iterable(cv)):
-        raise TypeError("cv must be a number of folds, a splitter, or (train, test) pairs of rows")
+        left = np.flatnonzero(is_left)
+        if whole_number(cv, "cv", least=2) > len(left):
+            raise ValueError(f"cv={cv} is more folds than the {len(left)} rows")
+        numbers = rng.permutation(len(left)) % int(cv)
+        splits: Any = [(left[numbers != k], left[numbers == k]) for k in range(cv)]
+    elif is_splitter:
+        splits = cv.split(np.zeros((n, 1)), None, groups)
+    elif np.iterable(cv) and not isinstance(cv, str):
+        splits = cv
     else:
-        splits = cv.split(np.empty((n, 0)), None, groups) if hasattr(cv, "split") else cv
-    folds = [_checked_fold(split, k, n) for k, split in enumerate(splits)]
-    if not folds:
-        raise ValueError("cv gave no folds")
-    return folds
+        raise TypeError("cv must be a number of folds, a splitter, or (train, test) pairs of rows")
+    places = np.where(is_left, is_left.cumsum() - 1, -1)
+    folds = [_checked_fold(split, k, places) for k, split in enumerate(splits)]
+    if not any(len(fold.test) for fold in folds):
+        raise ValueError("cv gave no fold with a row to test on")
+    return [fold for fold in folds if len(fold.test)]
 
 
-def _checked_fold(split: Any, number: int, n: int) -> Fold:
+def _checked_fold(split: Any, number: int, places: Offsets) -> Fold:
     try:
-        fold = Fold(*(np.arange(n)[np.asarray(rows, None if len(rows) else int)] for rows in split))
-    except (IndexError, TypeError) as error:
+        train, test = (places[np.asarray(rows, None if len(rows) else int)] for rows in split)
+    except (IndexError, TypeError, ValueError) as error:
         raise ValueError(
-            f"fold {number} of cv is not a (train, test) pair of row numbers below {n}: {error}"
+            f"fold {number} of cv is not a (train, test) pair of row numbers below {len(places)}: "
+            f"{error}"
         ) from None
-    if len(fold.train) < 2 or not len(fold.test):
-        raise ValueError(
-            f"fold {number} of cv has {len(fold.train)} training rows and {len(fold.test)} test "
-            "rows, but needs at least 2 and 1"
-        )
+    fold = Fold(train[train >= 0], test[test >= 0])
+    if len(fold.train) < 2:
+        raise ValueError(f"fold {number} of cv has fewer than 2 rows to train on")
     return fold
 
 

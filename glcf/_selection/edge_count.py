@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from glcf._path.grid import largest_magnitude
-from glcf._path.walk import Point, solve_point
+from glcf._path.points import Point, solve_point
 from glcf._problem import Problem
 from glcf._solvers.base import Settings
 
@@ -33,8 +33,7 @@ def search(problem: Problem, wanted: int, settings: Settings) -> Iterator[Point]
     denser: Point | None = None
     alpha, rank = largest, 0
     for _ in range(_MOST_SOLVES):
-        known = [] if sparser is None or sparser.fit is None else [sparser.fit]
-        point = solve_point(problem, alpha, settings, known)
+        point = solve_point(problem, alpha, settings, None if sparser is None else sparser.fit)
         yield point
         if point.fit is not None and is_near(point.fit.n_edges, wanted):
             return

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from glcf import _memory
 from glcf._kernels.arrays import Floats, Indices, Mask
 from glcf._kernels.crew import Crew
-from glcf._path.starts import as_precision
+from glcf._path.points import as_precision
 from glcf._problem import Problem
 from glcf._results import Fit
 from glcf._sources import Samples

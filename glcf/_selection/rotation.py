@@ -9,8 +9,7 @@ import scipy.sparse as sp
 
 from glcf._checks import whole_number
 from glcf._run import Run
-from glcf._selection.subsets import Study
-from glcf._sources import Samples
+from glcf._selection.subsets import Study, with_values
 
 _BAND_ENTRIES = 1 << 22
 
@@ -27,13 +26,8 @@ def chance_level(run: Run, study: Study, shift: int) -> float:
     values = samples._values()
     n, d = values.shape
     stack = sp.hstack if sp.issparse(values) else np.hstack
-    source = Samples(
-        stack([values[np.roll(np.arange(n), -shift)], values]),
-        standardize=samples.standardize,
-        assume_centered=samples.assume_centered,
-        method=samples.method,
-        missing=samples.missing,
-    )._open(run)
+    both = stack([values[np.roll(np.arange(n), -shift)], values])
+    source = with_values(samples, both)._open(run)
     largest, height, everything = 0.0, max(1, _BAND_ENTRIES // d), np.arange(d, dtype=np.int32)
     for top in range(0, d, height):
         tile = np.abs(source.tile(everything[top : top + height], d + everything[top:]))

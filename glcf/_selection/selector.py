@@ -9,8 +9,9 @@ import numpy as np
 from glcf._errors import NoSolutionError
 from glcf._kernels.arrays import Floats
 from glcf._path.grid import Grid, largest_magnitude
+from glcf._path.points import Point, counted
 from glcf._path.result import require_a_fit
-from glcf._path.walk import Point, counted, walk
+from glcf._path.stretches import solve_path
 from glcf._problem import Problem
 from glcf._selection import edge_count, likelihood, stability
 from glcf._selection.cross_validation import Fold, score_fold
@@ -113,8 +114,7 @@ class Selector:
 
     def _path(self, grid: Grid) -> tuple[Problem, list[Point]]:
         problem, alphas = grid.open(self.source, self.weights, self.penalize_diagonal)
-        steps = walk(problem, alphas, self.settings, grid.max_edges)
-        points = list(counted(self.run, steps, len(alphas), "point"))
+        points = solve_path(problem, alphas, self.settings, grid.max_edges)
         require_a_fit(points)
         return problem, points
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from glcf._checks import whole_number
 from glcf._kernels.arrays import Floats, Offsets
-from glcf._path.starts import as_precision
+from glcf._path.points import as_precision
 from glcf._run import Run
 from glcf._selection.subsets import Faults, Study, Subset
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
 
 from glcf._errors import ConvergenceWarning, Names, name_variables
 from glcf._kernels.arrays import Floats, Mask
-from glcf._path.walk import Point, counted, walk
+from glcf._path.points import Point, counted, walk
+from glcf._path.stretches import on_threads
 from glcf._problem import Problem
 from glcf._run import Run
 from glcf._solvers.base import Settings
@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 
 class Study(NamedTuple):
-    """What the tasks of one selection share."""
+    """What the tasks of one selection share. The samples are in memory."""
 
     samples: Samples
     weights: Any
@@ -32,7 +32,9 @@ class Study(NamedTuple):
     @classmethod
     def of(cls, samples: Samples, problem: Problem, settings: Settings, alphas: Floats) -> Study:
         weights = None if problem.weights is None else problem.weights.values.matrix
-        return cls(samples, weights, problem.penalize_diagonal, settings, alphas)
+        loaded = with_values(samples, samples._values())
+        loaded.names = samples.names
+        return cls(loaded, weights, problem.penalize_diagonal, settings, alphas)
 
 
 class Faults(NamedTuple):
@@ -47,8 +49,11 @@ class Subset:
     """The path on some of the rows. A column that is constant on them stands alone."""
 
     def __init__(self, run: Run, study: Study, rows: Any) -> None:
-        self.samples = study.samples._take_rows(rows)
-        source = self.samples._open(run)
+        self.samples = _without_empty_columns(study.samples._take_rows(rows))
+        try:
+            source = self.samples._open(run)
+        except ValueError as error:
+            raise ValueError(f"on a fold or subsample of {len(rows)} rows, {error}") from None
         self.constant = source.diagonal <= 0
         source.diagonal[self.constant] = 1
         self.problem = Problem.of(
@@ -61,7 +66,6 @@ class Subset:
             self._failed += point.fit is None
             self._unconverged += point.fit is not None and not point.fit.converged
             yield point
-            self.problem.run.advance(0)  # lets a cancelled task stop
 
     @property
     def faults(self) -> Faults:
@@ -72,14 +76,32 @@ def side_by_side(
     run: Run, task: Callable[..., Result], study: Study, each: Sequence[Any], unit: str
 ) -> Iterator[Result]:
     """`task(run, study, one)` for each one, in order: on the executor, or else on threads."""
-    with ExitStack() as stack:
-        own, workers = run, min(run.crew.n_threads, len(each))
-        if run.executor is None and workers > 1:
-            pool = stack.enter_context(ThreadPoolExecutor(workers))
-            seconds = max(run.crew.seconds_left, 0.0)
-            own = stack.enter_context(Run(run.crew.n_threads // workers, pool, max_time=seconds))
-        shared = own.share(study)
-        yield from counted(run, own.map(task, ((shared, one) for one in each)), len(each), unit)
+    shared = run.share(study)
+    arguments = [(shared, one) for one in each]
+    results = on_threads(run, task, arguments) if run.executor is None else run.map(task, arguments)
+    return counted(run, results, len(each), unit)
+
+
+def with_values(samples: Samples, values: Any) -> Samples:
+    """Other values under the same options, with no rows left to drop."""
+    return Samples(
+        values,
+        standardize=samples.standardize,
+        assume_centered=samples.assume_centered,
+        method=samples.method,
+        missing="pairwise" if samples.missing == "pairwise" else "raise",
+    )
+
+
+def _without_empty_columns(samples: Samples) -> Samples:
+    """A column with fewer than two values is made constant."""
+    values = samples._values()
+    if samples.missing != "pairwise" or sp.issparse(values):
+        return samples
+    is_empty = (~np.isnan(values)).sum(axis=0) < 2
+    filled = with_values(samples, np.where(is_empty, 0, values)) if is_empty.any() else samples
+    filled.names = samples.names
+    return filled
 
 
 def describe(faults: Sequence[Faults], unit: str, names: Names) -> Iterator[Warning]:

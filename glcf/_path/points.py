@@ -1,18 +1,19 @@
-"""Solve at one penalty after another, each from the solutions before it."""
+"""Solve at one penalty after another, each from the solution before it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from glcf._errors import NoSolutionError
-from glcf._kernels.arrays import Floats
-from glcf._path.starts import predict
+from glcf._kernels.arrays import EdgeList, Floats
 from glcf._problem import Problem
 from glcf._results import Fit
 from glcf._run import Run
 from glcf._solve import solve
-from glcf._solvers.base import Settings
+from glcf._solvers.base import Precision, Settings
 
 Item = TypeVar("Item")
 
@@ -25,10 +26,18 @@ class Point(NamedTuple):
     failure: NoSolutionError | MemoryError | None = None
 
 
-def solve_point(problem: Problem, alpha: float, settings: Settings, known: list[Fit]) -> Point:
-    """`known` ends with the fits that are nearest."""
+def as_precision(fit: Fit) -> Precision:
+    matrix = fit.precision
+    rows = np.arange(matrix.shape[0], dtype=np.int32).repeat(np.diff(matrix.indptr))
+    entries = EdgeList(rows, matrix.indices.astype(np.int32, copy=False), matrix.data)
+    upper = np.flatnonzero(rows < entries.cols)
+    return Precision(entries.take(upper), matrix.data[rows == entries.cols])
+
+
+def solve_point(problem: Problem, alpha: float, settings: Settings, last: Fit | None) -> Point:
+    start = None if last is None else as_precision(last)
     try:
-        return Point(alpha, solve(problem.at(alpha), settings, predict(known, alpha)))
+        return Point(alpha, solve(problem.at(alpha), settings, start))
     except (NoSolutionError, MemoryError) as failure:
         return Point(alpha, None, failure.with_traceback(None))
 
@@ -40,19 +49,17 @@ def walk(
 
     A smaller penalty shrinks the dual's box and joins components, so a failure holds for the rest.
     """
-    known: list[Fit] = []
-    failure = None
+    last = failure = None
     for alpha in alphas.tolist():
         if failure is not None:
             yield Point(alpha, None, failure)
             continue
-        point = solve_point(problem, alpha, settings, known)
-        failure = point.failure
-        if point.fit is not None:
-            if known and max_edges is not None and point.fit.n_edges > max_edges:
-                return
-            known = [*known[-3:], point.fit]
+        point = solve_point(problem, alpha, settings, last)
+        if last and point.fit and max_edges is not None and point.fit.n_edges > max_edges:
+            return
+        _, last, failure = point
         yield point
+        problem.run.advance(0)  # lets a cancelled task stop
 
 
 def counted(run: Run, items: Iterable[Item], total: int | None, unit: str) -> Iterator[Item]:
