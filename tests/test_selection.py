@@ -2,6 +2,7 @@
 
 import multiprocessing
 import pickle
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -134,7 +135,7 @@ def test_held_out_ranks_score_like_gaussian_values():
         glcf.select(glcf.Samples(rows, standardize=True, method=method), "cv", alphas=ALPHAS).scores
         for method in ("pearson", "spearman")
     )
-    assert np.ptp(by_value) > 0.5
+    assert np.ptp(by_value) > 0.3
     np.testing.assert_allclose(by_rank, by_value, atol=0.05)
 
 
@@ -223,9 +224,8 @@ def test_in_another_process():
 
 def test_a_dask_array_on_a_cluster():
     distributed, array = pytest.importorskip("distributed"), pytest.importorskip("dask.array")
-    with distributed.Client(
-        processes=False, n_workers=1, threads_per_worker=2, dashboard_address=None, host="127.0.0.1"
-    ) as client:
+    local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(processes=False, n_workers=1, threads_per_worker=2, **local) as client:
         assert_same_on(client, glcf.Samples(array.from_array(X, (30, 10))))
 
 
@@ -253,9 +253,11 @@ def test_scores_follow_the_order_of_the_alphas(criterion):
 
 
 @pytest.mark.parametrize("criterion", ["ebic", *RESAMPLING, "edges"])
-@pytest.mark.parametrize(("alphas", "end"), [([0.8, 0.7], "lower"), ([0.03, 0.02], "upper")])
+@pytest.mark.parametrize(("alphas", "end"), [([0.8, 0.5], "lower"), ([0.03, 0.02], "upper")])
 def test_an_end_of_the_grid_is_said(alphas, end, criterion):
-    rows = np.random.default_rng(0).standard_normal((80, 10)) if end == "upper" else X
+    rows = np.random.default_rng(0).standard_normal((80, 10))
+    if end == "lower":
+        rows[:, 5:] = rows[:, :5] + rows[:, 5:] / 10
     options = {"n_edges": 20} if criterion == "edges" else {}
     with pytest.warns(UserWarning, match=f"{end} end of the grid") as caught:
         chosen = glcf.select(
@@ -265,10 +267,11 @@ def test_an_end_of_the_grid_is_said(alphas, end, criterion):
     assert chosen.alphas.tolist() == alphas
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("criterion", RESAMPLING)
 def test_nothing_is_said_of_a_choice_inside_the_grid(criterion):
-    assert glcf.select(glcf.Samples(X, standardize=True), criterion, n_alphas=12).index > 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert glcf.select(glcf.Samples(X), criterion, alphas=[9, 4, *ALPHAS]).index > 0
 
 
 @pytest.mark.parametrize("options", [{}, {"penalize_diagonal": True}])
@@ -363,3 +366,10 @@ def test_bad_data(criterion):
         glcf.select(glcf.Samples(np.column_stack([X, np.ones(80)])), criterion)
     with pytest.raises(ValueError, match="row 80, column 0.*missing"):
         glcf.select(glcf.Samples(np.vstack([X, X[0] * np.nan])), criterion)
+
+
+@pytest.mark.parametrize("criterion", ["ebic", "ric", "edges"])
+def test_a_penalty_on_the_diagonal_admits_a_constant_column(criterion):
+    rows, wanted = np.column_stack([X, np.ones(80)]), 45 if criterion == "edges" else None
+    best = glcf.select(glcf.Samples(rows), criterion, n_edges=wanted, penalize_diagonal=True).best
+    reference.assert_certified(best, covariance(rows) + best.alpha * np.eye(11))

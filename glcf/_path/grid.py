@@ -8,8 +8,10 @@ import numpy as np
 
 from glcf._checks import real_number, whole_number
 from glcf._kernels.arrays import Floats, Offsets
-from glcf._problem import Problem
+from glcf._problem import Problem, _checked_diagonal
+from glcf._screening import Screener
 from glcf._sources import Source
+from glcf._weights import Weights
 
 # Up to this many variables, every pair may be kept, and S is cheap to factor.
 _MOST_UNLIMITED = 1000
@@ -47,20 +49,17 @@ class Grid(NamedTuple):
 
     def open(self, source: Source, weights: Any, penalize_diagonal: bool) -> tuple[Problem, Floats]:
         """A problem that holds the screen, and the penalties in falling order."""
-        n_pairs = source.d * (source.d - 1) // 2
-
-        def keeping(k: int) -> Problem:
-            return Problem.of(source, None, min(k, n_pairs), weights, penalize_diagonal)
-
+        is_small = source.d <= _MOST_UNLIMITED
         if self.alphas is not None:
             alphas = self.alphas[self._falling]
-            if self.max_edges is None or source.d <= _MOST_UNLIMITED:
+            if self.max_edges is None or is_small:
                 return Problem.of(source, alphas[-1], None, weights, penalize_diagonal), alphas
-            return keeping(_ENTRIES_PER_EDGE * self.max_edges + source.d), alphas
+            rank = _ENTRIES_PER_EDGE * self.max_edges + source.d
+            return screened_by_rank(source, rank, weights, penalize_diagonal)[0], alphas
 
-        is_small = source.d <= _MOST_UNLIMITED
-        problem = keeping(n_pairs if is_small else _ENTRIES_PER_VARIABLE * source.d)
-        largest = largest_magnitude(problem)
+        rank = source.d * (source.d if is_small else _ENTRIES_PER_VARIABLE)
+        problem, at_rank = screened_by_rank(source, rank, weights, penalize_diagonal)
+        largest = problem.alpha
         if not largest:
             return problem, np.zeros(1)
         if self.min_ratio is not None:
@@ -68,7 +67,7 @@ class Grid(NamedTuple):
         elif is_small:
             least = largest * (_RATIO_IF_DEFINITE if _is_definite(problem) else _RATIO_OTHERWISE)
         else:
-            least = max(_RATIO_OTHERWISE * largest, problem.alpha)
+            least = max(_RATIO_OTHERWISE * largest, at_rank)
         if self.max_edges is None and least < problem.screen.floor and self.n_alphas > 1:
             problem = problem.at(least)
         return problem, np.geomspace(largest, least, self.n_alphas)
@@ -83,15 +82,25 @@ class Grid(NamedTuple):
         return np.argsort(-self.alphas, kind="stable")
 
 
-def largest_magnitude(problem: Problem) -> float:
-    """The least alpha at which thresholding keeps no penalised entry, given a screen by rank."""
-    entries, weights = problem.screen.entries, problem.weights
-    magnitudes = np.abs(entries.values) if weights is None else weights.magnitudes(entries)
-    return float(magnitudes.max(initial=problem.screen.floor, where=np.isfinite(magnitudes)))
+def screened_by_rank(
+    source: Source, rank: int, weights: Any, penalize_diagonal: bool
+) -> tuple[Problem, float]:
+    """The problem at the largest magnitude, and the penalty that keeps `rank` entries of it."""
+    if source.screening_is_dear and not penalize_diagonal:
+        _checked_diagonal(source, 0)
+    screener = Screener(source, None if weights is None else Weights(weights, source))
+    at_rank, screen = screener.top(min(rank, screener.n_pairs), source.screening_is_dear)
+    magnitudes = np.abs(screen.entries.values)
+    if screener.weights is not None:
+        magnitudes = screener.weights.magnitudes(screen.entries)
+    largest = float(magnitudes.max(initial=screen.floor, where=np.isfinite(magnitudes)))
+    return Problem(screener, screen, largest, bool(penalize_diagonal)), at_rank
 
 
 def _is_definite(problem: Problem) -> bool:
-    everything, root = np.arange(problem.d, dtype=np.int32), np.sqrt(problem.diagonal)
+    if problem.source.diagonal.min() <= 0:
+        return False
+    everything, root = np.arange(problem.d, dtype=np.int32), np.sqrt(problem.source.diagonal)
     correlation = problem.source.tile(everything, everything) / root / root[:, None]
     np.fill_diagonal(correlation, 1 - _LEAST_EIGENVALUE)
     try:

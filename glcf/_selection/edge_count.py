@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from glcf._path.grid import largest_magnitude
 from glcf._path.points import Point, solve_point
 from glcf._problem import Problem
 from glcf._solvers.base import Settings
@@ -23,12 +22,12 @@ def is_near(n_edges: int, wanted: int) -> bool:
 
 
 def search(problem: Problem, wanted: int, settings: Settings) -> Iterator[Point]:
-    """The points that are tried, for a problem that was screened by rank.
+    """The points that are tried, from a problem at the largest magnitude.
 
     Thresholding usually keeps more edges than the solution has. So go down by rank, which keeps
     the screen in proportion to the answer, until there are too many; then narrow the bracket.
     """
-    largest = largest_magnitude(problem)
+    largest = problem.alpha
     sparser: Point | None = None
     denser: Point | None = None
     alpha, rank = largest, 0
@@ -53,7 +52,7 @@ def search(problem: Problem, wanted: int, settings: Settings) -> Iterator[Point]
             growth = min(max(1.2 * wanted / max(found, 1), 1.3), 4)
             rank = min(max(wanted, math.ceil(growth * rank)), problem.screener.n_pairs)
             by_rank, screen = problem.screener.top(rank, problem.source.screening_is_dear)
-            problem = Problem(problem.screener, screen, by_rank, problem.penalize_diagonal)
+            problem = Problem(problem.screener, screen, largest, problem.penalize_diagonal)
             alpha = min(max(by_rank, alpha / 2), 0.999 * alpha)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from glcf._errors import NoSolutionError
 from glcf._kernels.arrays import Floats
-from glcf._path.grid import Grid, largest_magnitude
+from glcf._path.grid import Grid, screened_by_rank
 from glcf._path.points import Point, counted
 from glcf._path.result import require_a_fit
 from glcf._path.stretches import solve_path
@@ -77,7 +77,7 @@ class Selector:
         problem = self._strongest()
         study = Study.of(samples, problem, self.settings, np.zeros(0))
         levels = np.array(list(side_by_side(self.run, chance_level, study, shifts, "rotation")))
-        least, largest, grid = levels.min(), largest_magnitude(problem), self.grid
+        least, largest, grid = levels.min(), problem.alpha, self.grid
         if grid.alphas is None:
             alphas = np.array([least])
             if 0 < least < largest:
@@ -109,8 +109,7 @@ class Selector:
         return choice
 
     def _strongest(self) -> Problem:
-        top_k = min(1, self.source.d - 1)
-        return Problem.of(self.source, None, top_k, self.weights, self.penalize_diagonal)
+        return screened_by_rank(self.source, 1, self.weights, self.penalize_diagonal)[0]
 
     def _path(self, grid: Grid) -> tuple[Problem, list[Point]]:
         problem, alphas = grid.open(self.source, self.weights, self.penalize_diagonal)
