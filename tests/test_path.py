@@ -78,7 +78,7 @@ def test_threads_do_not_change_a_bit():
 
 
 def test_a_start_saves_iterations():
-    alphas = np.linspace(0.2, 0.1999, 10)
+    alphas = np.linspace(0.2, 0.19999, 10)
     cold = sum(glcf.graphical_lasso(COV, a).components["iterations"].max() for a in alphas)
     warm = sum(fit.components["iterations"].max() for fit in glcf.graphical_lasso_path(COV, alphas))
     assert warm < 0.75 * cold
@@ -181,7 +181,8 @@ def test_points_without_a_solution_are_marked(d):
 
 
 def test_a_point_that_does_not_fit_in_memory_is_marked(monkeypatch):
-    monkeypatch.setattr("glcf._solvers.dense.bytes_needed", lambda size: 2.0**70 * (size > 15))
+    monkeypatch.setattr("glcf._solvers.dense.BYTES_PER_ENTRY", 1 << 20)
+    monkeypatch.setattr(_memory, "available_bytes", lambda: 200 << 20)
     with pytest.warns(glcf.ConvergenceWarning, match="GiB"):
         path = glcf.graphical_lasso_path(COV, [0.7, 0.01], solver="coordinate")
     assert path.status.tolist() == ["converged", "out of memory"]

@@ -152,6 +152,15 @@ def test_stars(options):
     assert chosen.index == np.argmax(expected > 0.05) - 1
 
 
+def test_stars_ends_the_default_grid_once_the_choice_is_settled():
+    samples = glcf.Samples(factor_samples(400, 30), standardize=True)
+    grid = glcf.graphical_lasso_path(samples).alphas
+    short, whole = (glcf.select(samples, "stars", alphas=a, n_resamples=3) for a in (None, grid))
+    assert 6 < len(short.path) < len(whole.path) == 30
+    assert short.best.alpha == whole.best.alpha
+    assert short.scores.tolist() == whole.scores[: len(short.path)].tolist()
+
+
 def test_stars_is_not_drawn_to_the_complete_graph():
     chosen = glcf.select(glcf.Samples(X), "stars", alphas=[9, 5, 0.1, 0], n_resamples=4)
     assert chosen.scores[-1] == 0
@@ -161,7 +170,7 @@ def test_stars_is_not_drawn_to_the_complete_graph():
 @pytest.mark.parametrize("options", OPTIONS)
 def test_ric(options):
     z, weights = (X - X.mean(axis=0)) / X.std(axis=0), options.get("weights", np.ones((10, 10)))
-    counted = np.triu(weights > 0, 1)
+    counted = (weights > 0) & ~np.eye(10, dtype=bool)
     levels = np.array(
         [
             (np.abs(np.roll(z, -shift, axis=0).T @ z / 80)[counted] / weights[counted]).max()
@@ -253,7 +262,7 @@ def test_scores_follow_the_order_of_the_alphas(criterion):
 
 
 @pytest.mark.parametrize("criterion", ["ebic", *RESAMPLING, "edges"])
-@pytest.mark.parametrize(("alphas", "end"), [([0.8, 0.5], "lower"), ([0.03, 0.02], "upper")])
+@pytest.mark.parametrize(("alphas", "end"), [([1.5, 0.5], "lower"), ([0.03, 0.02], "upper")])
 def test_an_end_of_the_grid_is_said(alphas, end, criterion):
     rows = np.random.default_rng(0).standard_normal((80, 10))
     if end == "lower":

@@ -21,7 +21,7 @@ def draw_shifts(n: int, count: Any, rng: np.random.Generator) -> list[int]:
 
 
 def chance_level(run: Run, study: Study, shift: int) -> float:
-    """The largest |S_ij| / weights_ij over i < j, with column i moved up by `shift` rows."""
+    """The largest |S_ij| / weights_ij over i != j, with column i moved up by `shift` rows."""
     samples = study.samples
     values = samples._values()
     n, d = values.shape
@@ -30,10 +30,11 @@ def chance_level(run: Run, study: Study, shift: int) -> float:
     source = with_values(samples, both)._open(run)
     largest, height, everything = 0.0, max(1, _BAND_ENTRIES // d), np.arange(d, dtype=np.int32)
     for top in range(0, d, height):
-        tile = np.abs(source.tile(everything[top : top + height], d + everything[top:]))
+        tile = np.abs(source.tile(everything[top : top + height], d + everything))
+        np.fill_diagonal(tile[:, top:], 0)
         if study.weights is not None:
-            weights = study.weights[top : top + height, top:]
+            weights = study.weights[top : top + height]
             tile = np.divide(tile, weights, out=np.zeros_like(tile), where=weights > 0)
-        largest = max(largest, float(np.triu(tile, 1).max()))
+        largest = max(largest, float(tile.max()))
         run.advance(0)  # lets a cancelled task stop
     return largest

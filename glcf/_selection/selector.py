@@ -16,9 +16,12 @@ from glcf._problem import Problem
 from glcf._selection import edge_count, likelihood, stability
 from glcf._selection.cross_validation import Fold, score_fold
 from glcf._selection.rotation import chance_level
-from glcf._selection.subsets import Study, describe, side_by_side
+from glcf._selection.subsets import Faults, Study, describe, side_by_side
 from glcf._solvers.base import Settings
 from glcf._sources import Samples, Source
+
+# How many penalties StARS takes on at a time.
+_STARS_STEP = 6
 
 
 class Choice(NamedTuple):
@@ -50,7 +53,7 @@ class Selector:
 
     def by_cross_validation(self, samples: Samples, folds: list[Fold]) -> Choice:
         problem, points = self._path(self.grid)
-        study = self._study(samples, problem, points)
+        study = Study.of(samples, problem, self.settings, _solved_alphas(points))
         losses, faults = zip(*side_by_side(self.run, score_fold, study, folds, "fold"), strict=True)
         self.warnings += describe(faults, "fold", self.source.names)
         fold_scores = np.full((len(folds), len(points)), np.nan)
@@ -59,17 +62,31 @@ class Selector:
         return self._on_grid(Choice(points, scores, int(np.nanargmin(scores)), fold_scores))
 
     def by_stability(self, samples: Samples, subsamples: list[Any], most: float) -> Choice:
-        problem, points = self._path(self.grid)
-        study = self._study(samples, problem, points)
-        counts, faults = None, []
-        for graphs, own in side_by_side(
-            self.run, stability.find_graphs, study, subsamples, "subsample"
-        ):
-            counts = graphs if counts is None else list(map(sum, zip(counts, graphs, strict=False)))
-            faults.append(own)
-        self.warnings += describe(faults, "subsample", self.source.names)
-        scores = stability.instability(counts or [], len(subsamples), len(points))
-        # Dense graphs are stable again, so it is the running maximum that must stay low.
+        """Dense graphs are stable again, so it is the running maximum that must stay low.
+
+        Nothing below the first excess can be chosen, so the default grid ends soon after it.
+        """
+        grid = self.grid
+        problem, alphas = grid.open(self.source, self.weights, self.penalize_diagonal)
+        step = _STARS_STEP if grid.alphas is None and grid.max_edges is None else len(alphas)
+        study = Study.of(samples, problem, self.settings, alphas)
+        points: list[Point] = []
+        scores, faults = np.zeros(0), []
+        while len(points) < len(alphas) and (scores <= most).all():
+            more = solve_path(problem, alphas[len(points) :][:step], self.settings, grid.max_edges)
+            points += more
+            require_a_fit(points)
+            own = np.full(len(more), np.nan)
+            if len(solved := _solved_alphas(more)):
+                own[: len(solved)], found = stability.instability(
+                    self.run, study._replace(alphas=solved), subsamples
+                )
+                faults.append(found)
+            scores = np.append(scores, own)
+            if len(more) < step:
+                break
+        totals = [Faults.total(each) for each in zip(*faults, strict=True)]
+        self.warnings += describe(totals, "subsample", self.source.names)
         stable = np.maximum.accumulate(_require_a_score(scores, "subsample")) <= most
         return self._on_grid(Choice(points, scores, max(int(stable.sum()) - 1, 0)))
 
@@ -84,7 +101,7 @@ class Selector:
                 alphas = np.geomspace(least, largest, grid.n_alphas)[::-1]
             grid = grid._replace(alphas=alphas)
         _, points = self._path(grid)
-        solved = np.array([point.alpha for point in points if point.fit is not None])
+        solved = _solved_alphas(points)
         scores = np.full(len(points), np.nan)
         scores[: len(solved)] = (levels > solved[:, None]).mean(axis=1)
         choice = Choice(points, scores, max(int((solved >= least).sum()) - 1, 0))
@@ -117,10 +134,6 @@ class Selector:
         require_a_fit(points)
         return problem, points
 
-    def _study(self, samples: Samples, problem: Problem, points: list[Point]) -> Study:
-        solved = np.array([point.alpha for point in points if point.fit is not None])
-        return Study.of(samples, problem, self.settings, solved)
-
     def _on_grid(self, choice: Choice) -> Choice:
         """Warn where the best penalty may lie beyond those that were scored."""
         alphas = np.array([point.alpha for point in choice.points])[~np.isnan(choice.scores)]
@@ -138,6 +151,10 @@ class Selector:
             UserWarning(f"the chosen alpha={alpha:.6g} is at the {end} end of the grid: {advice}")
         )
         return choice
+
+
+def _solved_alphas(points: list[Point]) -> Floats:
+    return np.array([point.alpha for point in points if point.fit is not None])
 
 
 def _require_a_score(scores: Floats, unit: str) -> Floats:

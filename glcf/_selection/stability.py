@@ -12,7 +12,7 @@ from glcf._checks import whole_number
 from glcf._kernels.arrays import Floats, Offsets
 from glcf._path.points import as_precision
 from glcf._run import Run
-from glcf._selection.subsets import Faults, Study, Subset
+from glcf._selection.subsets import Faults, Study, Subset, side_by_side
 
 
 def draw_subsamples(n: int, count: Any, size: Any, rng: np.random.Generator) -> list[Offsets]:
@@ -25,7 +25,7 @@ def draw_subsamples(n: int, count: Any, size: Any, rng: np.random.Generator) -> 
     return [np.sort(rng.choice(n, size, replace=False)) for _ in range(count)]
 
 
-def find_graphs(run: Run, study: Study, rows: Offsets) -> tuple[list[sp.csr_array], Faults]:
+def _find_graphs(run: Run, study: Study, rows: Offsets) -> tuple[list[sp.csr_array], Faults]:
     """The upper triangle of the adjacency at each penalty, as far as there is a fit."""
     subset, graphs = Subset(run, study, rows), []
     for point in subset.points():
@@ -36,10 +36,15 @@ def find_graphs(run: Run, study: Study, rows: Offsets) -> tuple[list[sp.csr_arra
     return graphs, subset.faults
 
 
-def instability(counts: list[sp.csr_array], n_subsamples: int, n_alphas: int) -> Floats:
+def instability(run: Run, study: Study, subsamples: list[Offsets]) -> tuple[Floats, list[Faults]]:
     """The mean over all pairs of 2 f (1 - f), for the share f of subsamples with that edge."""
-    scores = np.full(n_alphas, np.nan)
+    counts: list[Any] = [0] * len(study.alphas)
+    faults = []
+    for graphs, own in side_by_side(run, _find_graphs, study, subsamples, "subsample"):
+        counts = [count + graph for count, graph in zip(counts, graphs, strict=False)]
+        faults.append(own)
+    scores = np.full(len(study.alphas), np.nan)
     for k, count in enumerate(counts):
-        shares, d = count.data / n_subsamples, count.shape[0]
+        shares, d = count.data / len(subsamples), count.shape[0]
         scores[k] = 2 * np.sum(shares * (1 - shares)) / max(1, d * (d - 1) // 2)
-    return scores
+    return scores, faults

@@ -44,6 +44,12 @@ class Faults(NamedTuple):
     unconverged: int
     failed: int
 
+    @classmethod
+    def total(cls, parts: Sequence[Faults]) -> Faults:
+        """Over several stretches of one subset's path."""
+        constant, unconverged, failed = zip(*parts, strict=True)
+        return cls(constant[0], sum(unconverged), sum(failed))
+
 
 class Subset:
     """The path on some of the rows. A column that is constant on them stands alone."""
