@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import gc
+import pickle
 import resource
 import sys
 import warnings
@@ -58,17 +59,18 @@ def fail_each_allocation(_):
     requests, failing, held = map(counter, ["requests", "failing_request", "held"])
     for name, call in (CALLS | DEARER_CALLS).items():
         requests.value = failing.value = 0
-        call()
-        count = requests.value
-        assert count, f"{name} allocates nothing"
+        expected = pickle.dumps(call())
+        count, refusals = requests.value, 0
         for failing.value in range(1, count + 1):
             requests.value = 0
-            with contextlib.suppress(MemoryError):
-                call()
-                raise AssertionError(f"{name} ignored that request {failing.value} failed")
+            try:  # a shortcut that lacks memory may give way to the general route
+                assert pickle.dumps(call()) == expected, f"{name} ignored failure {failing.value}"
+            except MemoryError:
+                refusals += 1
             if held.value:
                 gc.collect()
             assert not held.value, f"{name} leaked after request {failing.value} failed"
+        assert refusals, f"{name} never ran out of memory"
 
 
 def heap_bytes():
