@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-#: What an interpreter may take beyond the limit, to start and to read and write the matrices.
-_START_SECONDS = 3
+#: What an interpreter may take beyond the limit, to write its answer and end.
+_EXIT_SECONDS = 2
 
-# Each script reads `cov`, and for a warm start `theta` and `w`, from its directory. It prints the
-# seconds spent in the solver, and writes `answer`.
+# Each script reads `cov`, and for a warm start `theta` and `w`, from its directory. It prints a line
+# as the solver starts, then the seconds spent in it, and writes `answer`.
 _QUIC = """
 import os, sys, time
 import numpy as np
@@ -24,6 +24,7 @@ cov = read("cov")
 theta, w = (read("theta"), read("w")) if os.path.exists("w") else (np.eye(d), np.eye(d))
 penalty = np.where(np.eye(d), 0, alpha)
 outputs = np.zeros(1), np.zeros(1), np.zeros(1, np.uint32), np.zeros(1)
+print(flush=True)
 began = time.perf_counter()
 quic(b"default", d, cov, penalty, 1, np.ones(1), 1e-6, 0, 1000, theta, w, *outputs)
 print(time.perf_counter() - began)
@@ -35,6 +36,7 @@ read <- function(name) matrix(readBin(name, "double", d * d), d)
 call <- list(read("cov"), given[2], penalize.diagonal = FALSE)
 if (file.exists("w")) call <- c(call, list(start = "warm", w.init = read("w"),
                                            wi.init = read("theta")))
+cat("\\n"); flush(stdout())
 cat(system.time(fit <- do.call(glasso::glasso, call))[["elapsed"]])
 writeBin(c(fit$wi), "answer")
 """
@@ -58,10 +60,16 @@ def solve(
         for name, matrix in zip(("cov", "theta", "w"), (cov, *start), strict=False):
             matrix.tofile(Path(folder, name))
         command = [*_COMMANDS[peer], str(len(cov)), repr(float(alpha))]
-        try:
-            printed = subprocess.check_output(command, cwd=folder, timeout=limit + _START_SECONDS)
-        except subprocess.TimeoutExpired:
+        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as process:
+            try:
+                process.stdout.readline()  # imports take seconds, which do not count
+                if process.wait(limit + _EXIT_SECONDS):
+                    raise subprocess.CalledProcessError(process.returncode, peer)
+            except subprocess.TimeoutExpired:
+                return None
+            finally:
+                process.kill()
+            seconds = float(process.stdout.read())
+        if seconds > limit:
             return None
-        if float(printed) > limit:
-            return None
-        return float(printed), np.fromfile(Path(folder, "answer")).reshape(cov.shape)
+        return seconds, np.fromfile(Path(folder, "answer")).reshape(cov.shape)

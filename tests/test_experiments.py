@@ -117,8 +117,8 @@ def test_the_peers_solve_the_same_problem(experiments, peer, warm):
 
 
 def test_a_peer_is_stopped_at_the_limit(experiments, monkeypatch):
-    monkeypatch.setitem(experiments.peers._COMMANDS, "idle", ["sh", "-c", "exec sleep 1000"])
-    monkeypatch.setattr(experiments.peers, "_START_SECONDS", 0)
+    monkeypatch.setitem(experiments.peers._COMMANDS, "idle", ["sh", "-c", "echo; exec sleep 1000"])
+    monkeypatch.setattr(experiments.peers, "_EXIT_SECONDS", 0)
     assert experiments.peers.solve("idle", np.eye(2), 0.1, limit=0.05) is None
 
 
