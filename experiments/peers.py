@@ -12,8 +12,8 @@ import numpy as np
 #: What an interpreter may take beyond the limit, to write its answer and end.
 _EXIT_SECONDS = 2
 
-# Each script reads `cov`, and for a warm start `theta` and `w`, from its directory. It prints a line
-# as the solver starts, then the seconds spent in it, and writes `answer`.
+# Each script reads `cov`, and for a warm start `theta` and `w`, from its directory. It prints a
+# line as the solver starts, then the seconds spent in it, and writes `answer`.
 _QUIC = """
 import os, sys, time
 import numpy as np
