@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from sklearn.covariance import empirical_covariance
 
@@ -26,7 +25,7 @@ class Point(NamedTuple):
 
     score: float
     converged: bool
-    precision: sp.csr_array | None
+    precision: Precision | None
 
 
 class Fold:
@@ -46,7 +45,7 @@ class Fold:
         self.test = held.T @ held / len(held)
         self.points: dict[float, Point] = {}
 
-    def neighbours(self, alpha: float) -> list[tuple[float, sp.csr_array]]:
+    def neighbours(self, alpha: float) -> list[tuple[float, Precision]]:
         """The nearest solutions above and below, as far as there are any."""
         solved = [(a, p.precision) for a, p in self.points.items() if p.precision is not None]
         solved.sort(key=lambda pair: pair[0])
@@ -76,22 +75,30 @@ def _score(run: Run, fold: Fold, alpha: float, settings: Settings) -> Point:
     except NoSolutionError:
         return Point(-np.inf, True, None)
     theta = fit.precision
-    rows, cols = np.arange(problem.d).repeat(np.diff(theta.indptr)), theta.indices
+    rows = np.arange(problem.d, dtype=np.int32).repeat(np.diff(theta.indptr))
+    cols = theta.indices.astype(np.int32)
+    edges = EdgeList(rows, cols, theta.data).take(rows < cols)
     # The objective holds the determinant already: swap its trace, and take its penalty off.
     loss = fit.objective + np.sum(theta.data * (fold.test[rows, cols] - fold.train[rows, cols]))
-    loss -= alpha * np.abs(theta.data[rows != cols]).sum()
-    return Point(-(loss + problem.d * np.log(2 * np.pi)) / 2, fit.converged, theta)
+    loss -= 2 * alpha * np.abs(edges.values).sum()
+    score = -(loss + problem.d * np.log(2 * np.pi)) / 2
+    return Point(score, fit.converged, Precision(edges, theta.diagonal()))
 
 
-def _start(alpha: float, neighbours: list[tuple[float, sp.csr_array]]) -> Precision | None:
+def _start(alpha: float, neighbours: list[tuple[float, Precision]]) -> Precision | None:
     """Between two solutions, interpolate in log alpha: the result is positive definite."""
     if not neighbours:
         return None
-    (low, below), (high, theta) = neighbours[0], neighbours[-1]
-    if 0 < low < high:
-        share = np.log(alpha / low) / np.log(high / low)
-        theta = share * theta + (1 - share) * below
-    return Precision(EdgeList.above_diagonal(theta), theta.diagonal())
+    (low, below), (high, above) = neighbours[0], neighbours[-1]
+    if not 0 < low < high:
+        return above
+    share, d = np.log(alpha / low) / np.log(high / low), len(above.diagonal)
+    upper = np.zeros((d, d))
+    for weight, (edges, _) in (share, above), (1 - share, below):
+        upper[edges.rows, edges.cols] += weight * edges.values
+    rows, cols = np.divmod(np.flatnonzero(upper != 0), d)
+    edges = EdgeList(rows.astype(np.int32), cols.astype(np.int32), upper[rows, cols])
+    return Precision(edges, share * above.diagonal + (1 - share) * below.diagonal)
 
 
 def unpenalised_score(values: RealMatrix, train: Offsets, test: Offsets) -> float:
