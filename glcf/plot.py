@@ -331,7 +331,7 @@ def _name_nodes(ax: Axes, places: Floats, names: list[str], ties: Floats, most: 
     """Put each name on the side where it covers the least; lengths here are in points."""
     crowded = len(names) > most
     size, gap = (7, 3) if crowded else (8, 5)
-    room = 0.85 * ax.bbox.size * 72 / ax.figure.dpi
+    room = 0.85 * np.array(ax.bbox.size) * 72 / ax.figure.dpi
     points = places / ((np.ptp(places, axis=0) / room).max() or 1)
     # The boxes that are taken: first the nodes, unless names have to cover some, and then names.
     centres = points[:0] if crowded else points

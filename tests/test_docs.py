@@ -49,11 +49,13 @@ def test_the_python_blocks_of_a_page_run_in_order(page):
 @pytest.mark.parametrize("name", MODULES)
 def test_the_examples_in_docstrings_print_what_they_show(name):
     module = importlib.import_module(name)
-    # Public classes give glcf as their module, and doctest would pass them over in their own.
-    public = types.ModuleType("glcf.estimators" if ".estimators." in name else "glcf")
-    for key, value in vars(module).items():
-        if isinstance(value, type) and value.__module__ == public.__name__:
-            setattr(public, key, value)
+    # A public class gives its package as its module, so doctest would pass it over in its own.
+    public, source = types.ModuleType(name), Path(module.__file__).read_text(encoding="utf-8")
+    public.__test__ = {
+        key: value
+        for key, value in vars(module).items()
+        if re.search(rf"^class {key}\b", source, re.MULTILINE) and value.__module__ != name
+    }
     results = [doctest.testmod(module), doctest.testmod(public, globs=vars(module))]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
