@@ -206,6 +206,8 @@ def test_kinds_of_array(request, is_streamed, formed_or_screened, kind):
 def test_bad_arrays_are_refused():
     with pytest.raises(ValueError, match="two-dimensional"):
         glcf.Samples(da.ones(5))
+    with pytest.raises(TypeError, match="must be a Dask array"):
+        glcf.Samples(da.ones((5, 2)).to_delayed()[0, 0])
     with pytest.raises(TypeError, match="complex"):
         glcf.Samples(da.ones((5, 2), dtype=complex))
     X = np.array([[np.nan, 1], [1, 2], [3, np.inf], [2, 0]])

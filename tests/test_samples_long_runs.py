@@ -15,6 +15,11 @@ from glcf._run import Run
 from glcf._sources import Rule, open_source
 
 
+@pytest.fixture(autouse=True)
+def _screened(monkeypatch):
+    monkeypatch.setattr("glcf._sources.samples.LARGEST_FORMED", 0)
+
+
 def pool(n_workers):
     return ThreadPoolExecutor(n_workers) if n_workers else nullcontext()
 
@@ -22,7 +27,7 @@ def pool(n_workers):
 @pytest.mark.parametrize("method", ["pearson", "kendall"])
 @pytest.mark.parametrize("n_workers", [0, 2])
 def test_progress_is_shown_only_when_asked_for(capsys, method, n_workers):
-    samples = glcf.Samples(factor_samples(16, 1100), method=method, standardize=True)
+    samples = glcf.Samples(factor_samples(16, 300), method=method, standardize=True)
     with pool(n_workers) as executor:
         glcf.graphical_lasso(samples, top_k=300, executor=executor)
         assert capsys.readouterr() == ("", "")
@@ -60,7 +65,7 @@ def little_memory(monkeypatch):
 
 @pytest.mark.parametrize("method", ["pearson", "spearman", "kendall"])
 def test_too_small_an_alpha_is_refused_before_screening(little_memory, monkeypatch, method):
-    samples = glcf.Samples(factor_samples(20, 1100), method=method, standardize=True)
+    samples = glcf.Samples(factor_samples(20, 660), method=method, standardize=True)
     with monkeypatch.context() as patch:
         patch.delattr("glcf._screening.Screener._screen")
         with pytest.raises(MemoryError, match=r"keeps about .* edges.* GiB") as refusal:
@@ -73,7 +78,7 @@ def test_too_small_an_alpha_is_refused_before_screening(little_memory, monkeypat
 @pytest.mark.parametrize("method", ["pearson", "kendall"])
 @pytest.mark.parametrize("n_workers", [0, 2])
 def test_what_the_pilot_lets_through_is_refused_by_the_screen(little_memory, method, n_workers):
-    X = factor_samples(20, 1100)
+    X = factor_samples(20, 660)
     X[:, :480] = X[:, :1] + 0.01 * X[:, :480]
     samples = glcf.Samples(X, method=method, standardize=True)
     with pool(n_workers) as executor, pytest.raises(MemoryError, match=r"keeps over .* Try an"):

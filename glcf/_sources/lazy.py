@@ -32,17 +32,18 @@ def is_lazy(data: Any) -> bool:
     return "dask" in sys.modules and sys.modules["dask"].is_dask_collection(data)
 
 
-def as_lazy_samples(data: Any) -> tuple[Any, Names]:
-    """A Dask array of known shape, from an array or a frame, and the frame's column names."""
-    names = None
-    if hasattr(data, "to_dask_array"):
-        names, data = list(getattr(data, "columns", ())), data.to_dask_array(lengths=True)
-    if getattr(data, "ndim", None) != 2:
-        shape = getattr(data, "shape", ())
-        raise ValueError(f"the samples must be two-dimensional, but have the shape {shape}")
+def as_lazy_samples(data: Any) -> Any:
+    """A Dask array of known shape."""
+    if not isinstance(data, getattr(sys.modules.get("dask.array"), "Array", ())):
+        raise TypeError(
+            f"the samples must be a Dask array, not a {type(data).__name__}; a Dask frame has "
+            "to_dask_array(lengths=True)"
+        )
+    if data.ndim != 2:
+        raise ValueError(f"the samples must be two-dimensional, but have the shape {data.shape}")
     if data.dtype != object:
         require_real(data.dtype, "the samples")
-    return (data.copy().compute_chunk_sizes() if np.isnan(data.size) else data), names
+    return data.copy().compute_chunk_sizes() if np.isnan(data.size) else data
 
 
 def load(array: Any, run: Run | None = None) -> Any:
@@ -82,11 +83,11 @@ def _diagonal(run: Run, panel: Any, statistic: Statistic, names: Names) -> Float
     return source_of(panel, statistic, names, run).diagonal
 
 
-def open_lazy(array: Any, statistic: Statistic, names: Names, run: Run) -> Source:
+def open_lazy(array: Any, statistic: Statistic, run: Run) -> Source:
     """A source that never holds the array in one place."""
     d, is_cluster = array.shape[1], _executors.is_client(run.executor)
-    labels = range(d) if names is None else names
-    panels = (_spread if is_cluster else _StreamedPanels)(array, statistic, labels, run)
+    labels = range(d)  # errors number a panel's columns as in the whole array
+    panels = (_spread if is_cluster else _StreamedPanels)(array, statistic, run)
     width = panels.width
     tasks = (
         (panels.cut(span(start, min(start + width, d))), statistic, labels[start : start + width])
@@ -97,13 +98,13 @@ def open_lazy(array: Any, statistic: Statistic, names: Names, run: Run) -> Sourc
         for part in run.map(_diagonal, tasks):
             parts.append(part)
             run.advance(1)
-    return (ClusterSource if is_cluster else TiledSource)(panels, np.concatenate(parts), names, run)
+    return (ClusterSource if is_cluster else TiledSource)(panels, np.concatenate(parts), None, run)
 
 
-def _spread(array: Any, statistic: Statistic, labels: Any, run: Run) -> Panels:
+def _spread(array: Any, statistic: Statistic, run: Run) -> Panels:
     import dask
 
-    width = panel_width(array, run.n_workers)
+    width, labels = panel_width(array, run.n_workers), range(array.shape[1])
     panels = [
         dask.delayed(
             partial(_prepare_panel, statistic=statistic, names=labels[k * width : (k + 1) * width])
@@ -117,17 +118,16 @@ def _spread(array: Any, statistic: Statistic, labels: Any, run: Run) -> Panels:
 class _StreamedPanels(Panels):
     """Computes a panel from the array each time that it is needed."""
 
-    def __init__(self, array: Any, statistic: Statistic, labels: Any, run: Run) -> None:
+    def __init__(self, array: Any, statistic: Statistic, run: Run) -> None:
         room = int(_PANEL_SHARE * _memory.available_bytes()) // run.n_workers
         super().__init__(statistic, panel_width(array, run.n_workers, room))
-        self._array, self._labels = array, labels
+        self._array = array
 
     def cut(self, variables: Indices) -> Any:
-        names = [self._labels[i] for i in variables.tolist()]
-        return prepare(load(columns_of(self._array, variables)), self.statistic, names)
+        return prepare(load(columns_of(self._array, variables)), self.statistic, variables.tolist())
 
 
-def form_by_rows(array: Any, statistic: Statistic, names: Names, run: Run) -> Floats:
+def form_by_rows(array: Any, statistic: Statistic, run: Run) -> Floats:
     """Pearson's matrix of few variables, summed over runs of rows so that only d x d travels."""
     n, d = array.shape
     height = min(max(array.chunks[0]), -(-n // 4), max(1, PANEL_BYTES // (8 * d)))
@@ -147,7 +147,7 @@ def form_by_rows(array: Any, statistic: Statistic, names: Names, run: Run) -> Fl
         means = own_means[0] + sizes / n @ (own_means - own_means[0])  # exact for a constant
         spread = np.maximum(own_norms, np.abs(own_means - means)).max(axis=0)
         for k in np.flatnonzero(~statistic.in_range(means, spread))[:1]:
-            raise faults.bad_column(dense(load(array[:, k : k + 1], run))[:, 0], k, names)
+            raise faults.bad_column(dense(load(array[:, k : k + 1], run))[:, 0], k, None)
         spread = np.maximum(spread, 1e-300)
         products = sum(for_each_block(_products, means, 1 / spread), np.zeros((d, d)))
     lengths = np.sqrt(products.diagonal())

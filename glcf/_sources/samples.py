@@ -75,7 +75,7 @@ class Samples:
         self.method = one_of(method, "method", ("pearson", "spearman", "kendall"))
         self.missing = one_of(missing, "missing", ("raise", "drop", "pairwise"))
         self._is_lazy = lazy.is_lazy(X)
-        self._data, self.names = lazy.as_lazy_samples(X) if self._is_lazy else as_samples(X)
+        self._data, self.names = (lazy.as_lazy_samples(X), None) if self._is_lazy else as_samples(X)
         self.shape: tuple[int, int] = self._data.shape
         _require_enough(*self.shape)
         if not self._is_lazy and _looks_like_covariance(self._data):
@@ -167,9 +167,9 @@ class Samples:
         elif lazy.is_small(data) and not _executors.is_client(run.executor):
             source = _open_in_memory(lazy.load(data), statistic, names, run)
         elif is_formed and not ranked and not statistic.pairwise:
-            return DenseSource(lazy.form_by_rows(data, statistic, names, run), names, run, False)
+            return DenseSource(lazy.form_by_rows(data, statistic, run), names, run, False)
         else:
-            source = lazy.open_lazy(data, statistic, names, run)
+            source = lazy.open_lazy(data, statistic, run)
         return DenseSource(source.formed(), names, run, check=False) if is_formed else source
 
 
