@@ -43,7 +43,7 @@ def _container_headroom() -> Iterator[int]:
         mount, limit_file, usage_file, cache = _CGROUP_V1 if controllers else _CGROUP_V2
         steps = [step for step in group.split("/") if step]
         for depth in range(len(steps) + 1):
-            folder = _CGROUPS, mount, *steps[:depth]
+            folder = [str(_CGROUPS), mount, *steps[:depth]]
             limit = _read(*folder, limit_file).strip()
             if not limit.isdigit() or int(limit) > _UNLIMITED:
                 continue

@@ -19,6 +19,7 @@ from glcf._solvers.sparse.inverses import Inverse, Inverter
 _MEMORY = 20
 _MAX_BACKTRACKS, _BACKTRACK = 30, 0.4
 _ARMIJO = 1e-4
+_NOISE_IN_A_SECANT = 0.1  # at most, as a share of the residual
 # While each step gains this factor, the initial inverse Hessian needs no scaling.
 _FAST_PROGRESS = 0.3
 
@@ -113,8 +114,9 @@ class Descent:
         if not slope + self.inner(*secant) / 2 < _ARMIJO * slope < 0:
             return False
         before, self.theta = self.residual, trial
+        if self.inverse.accuracy < _NOISE_IN_A_SECANT * before:
+            self._history.append(secant)
         self._accept(inverse, gradient)
-        self._history.append(secant)
         self._needs_scaling = self.residual > _FAST_PROGRESS * before
         return True
 
