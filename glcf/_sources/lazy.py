@@ -34,7 +34,9 @@ def is_lazy(data: Any) -> bool:
 
 def as_lazy_samples(data: Any) -> Any:
     """A Dask array of known shape."""
-    if not isinstance(data, getattr(sys.modules.get("dask.array"), "Array", ())):
+    from dask.array import Array
+
+    if not isinstance(data, Array):
         raise TypeError(
             f"the samples must be a Dask array, not a {type(data).__name__}; a Dask frame has "
             "to_dask_array(lengths=True)"
