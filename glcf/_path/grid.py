@@ -57,7 +57,7 @@ class Grid(NamedTuple):
             rank = _ENTRIES_PER_EDGE * self.max_edges + source.d
             return screened_by_rank(source, rank, weights, penalize_diagonal)[0], alphas
 
-        rank = source.d * (source.d if is_small else _ENTRIES_PER_VARIABLE)
+        rank = 1 if is_small else _ENTRIES_PER_VARIABLE * source.d
         problem, at_rank = screened_by_rank(source, rank, weights, penalize_diagonal)
         largest = problem.alpha
         if not largest:
@@ -68,7 +68,7 @@ class Grid(NamedTuple):
             least = largest * (_RATIO_IF_DEFINITE if _is_definite(problem) else _RATIO_OTHERWISE)
         else:
             least = max(_RATIO_OTHERWISE * largest, at_rank)
-        if self.max_edges is None and least < problem.screen.floor and self.n_alphas > 1:
+        if (is_small or self.max_edges is None) and self.n_alphas > 1:
             problem = problem.at(least)
         return problem, np.geomspace(largest, least, self.n_alphas)
 

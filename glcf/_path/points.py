@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from glcf._components import METHODS
 from glcf._errors import NoSolutionError
 from glcf._kernels.arrays import EdgeList, Floats
 from glcf._problem import Problem
@@ -14,6 +15,8 @@ from glcf._results import Fit
 from glcf._run import Run
 from glcf._solve import solve
 from glcf._solvers.base import Precision, Settings
+
+_LARGE_SIZE, _THIN_SHARE = 200, 0.05
 
 Item = TypeVar("Item")
 
@@ -34,8 +37,18 @@ def as_precision(fit: Fit) -> Precision:
     return Precision(entries.take(upper), matrix.data[rows == entries.cols])
 
 
+def _pays_as_start(fit: Fit) -> bool:
+    """Dense sweeps invert their start, which on a large, thin graph costs more than it saves."""
+    sizes = np.bincount(fit.labels)
+    largest = sizes.argmax()
+    if sizes[largest] < _LARGE_SIZE or METHODS[fit._outcomes["method"][largest]] != "coordinate":
+        return True
+    entries = np.diff(fit.precision.indptr)[fit.labels == largest].sum()
+    return bool(entries > _THIN_SHARE * sizes[largest] ** 2)
+
+
 def solve_point(problem: Problem, alpha: float, settings: Settings, last: Fit | None) -> Point:
-    start = None if last is None else as_precision(last)
+    start = as_precision(last) if last is not None and _pays_as_start(last) else None
     try:
         return Point(alpha, solve(problem.at(alpha), settings, start))
     except (NoSolutionError, MemoryError) as failure:

@@ -1,6 +1,6 @@
 """Cut a path into stretches that are solved side by side.
 
-Threads hardly speed up one solve on a few hundred variables, and a start saves only about a quarter
+Threads hardly speed up one solve on a few hundred variables, and a start saves at most a quarter
 of it. The cuts never depend on the number of threads, so neither does the result.
 """
 
@@ -20,7 +20,7 @@ from glcf._problem import Problem
 from glcf._run import Run
 from glcf._screening import Screener
 from glcf._solvers.base import Settings
-from glcf._sources import DenseSource
+from glcf._sources import DenseSource, Screen
 
 # Below, Python's share of a solve is too large for threads; above, one solve keeps them busy.
 _FEWEST_VARIABLES, _MOST_VARIABLES = 64, 1024
@@ -81,5 +81,8 @@ def _solve_stretch(run: Run, shared: Problem, alphas: Floats, settings: Settings
     if weights is not None:
         weights.values = copy.copy(weights.values)
         weights.values.run = run
-    own = Problem(Screener(source, weights), shared.screen, alphas[0], shared.penalize_diagonal)
+    entries, floor = screen = shared.screen
+    if weights is None and floor < alphas[-1]:  # every point filters the screen
+        screen = Screen(entries.take(np.flatnonzero(abs(entries.values) > alphas[-1])), alphas[-1])
+    own = Problem(Screener(source, weights), screen, alphas[0], shared.penalize_diagonal)
     return list(walk(own, alphas, settings))
