@@ -281,6 +281,7 @@ def test_nothing_is_said_of_a_choice_inside_the_grid(criterion):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert glcf.select(glcf.Samples(X), criterion, alphas=[9, 4, *ALPHAS]).index > 0
+        assert glcf.select(glcf.Samples(X[:, :1]), criterion).best.alpha == 0
 
 
 @pytest.mark.parametrize("options", [{}, {"penalize_diagonal": True}])

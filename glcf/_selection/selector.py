@@ -138,10 +138,10 @@ class Selector:
         """Warn where the best penalty may lie beyond those that were scored."""
         alphas = np.array([point.alpha for point in choice.points])[~np.isnan(choice.scores)]
         alpha, fit, _ = choice.points[choice.chosen]
-        if alpha == alphas[-1]:
+        if alpha == alphas[-1] > 0:
             advice = "a smaller one may be better; extend alphas, min_ratio or max_edges"
             end = "lower"
-        elif alpha == alphas[0]:
+        elif alpha == alphas[0] > 0:
             is_empty = fit is not None and not fit.n_edges
             advice = "its graph is empty" if is_empty else "a larger one may be better"
             end = "upper"
