@@ -27,6 +27,8 @@ TEST_ENV := LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-fi
 	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1
 # A sanitizer ends the process, and pytest's usual capture would take the report with it.
 TEST_FLAGS := --capture=sys
+# A noexcept kernel cannot raise a failed bounds check, only report it.
+TEST_FLAGS += -W error::pytest.PytestUnraisableExceptionWarning
 # These reach no native code that the others do not, and are slow under a sanitizer.
 TEST_FLAGS += $(foreach topic,dask docs experiments plot recipes theory,--ignore-glob='*test_*$(topic)*')
 endif
