@@ -61,7 +61,7 @@ test-3.13:
 lint: $(VENV)/extra-test $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $$(find glcf -name '*.pyx' -o -name '*.pxd')
+	PATH="$(BIN):$$PATH" cython-lint $$(find glcf -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
 
 bench: $(VENV)/extra-test $(VENV)/extra-bench
