@@ -21,6 +21,7 @@ from glcf._sources.cluster import ClusterPanels, ClusterSource
 from glcf._sources.columns import Statistic, dense
 from glcf._sources.convert import as_samples, require_real
 from glcf._sources.prepare import count_missing, prepare, source_of
+from glcf._sources.table import aligned
 from glcf._sources.tiled import PANEL_BYTES, Panels, TiledSource, columns_of, panel_width
 
 # Without a cluster, an array is loaded whole if it takes at most this share of the memory, and
@@ -166,5 +167,6 @@ def _moments(run: Run, block: Any, centre: bool) -> tuple[Floats, Floats]:
 
 
 def _products(run: Run, block: Any, means: Floats, factors: Floats) -> Floats:
+    means, factors = aligned(means), aligned(factors)
     columns, everything = Columns(dense(as_samples(block)[0]), means, factors), span(0, len(means))
     return tile_products(columns, everything, everything, run.crew)

@@ -20,11 +20,16 @@ PIECE_ENTRIES = 1 << 23
 _PAIR_COST = 10
 
 
+def aligned(value: Any) -> Any:
+    """An array that came over the network can start at any byte of its message."""
+    return value.copy("K") if isinstance(value, np.ndarray) and not value.flags.aligned else value
+
+
 class Table:
     """An n x d array, which is read in place, or a CSC matrix, which is made dense by pieces."""
 
     def __init__(self, samples: Any, centre: bool, crew: Crew) -> None:
-        self.samples, self.crew = samples, crew
+        self.samples, self.crew = aligned(samples), crew
         self.n, self.d = samples.shape
         self.is_sparse = sp.issparse(samples)
         #: How many columns one call of `panel` may ask for.
@@ -37,6 +42,9 @@ class Table:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "crew": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({name: aligned(value) for name, value in state.items()})
 
     def dense_columns(self, start: int, stop: int) -> RealMatrix:
         columns = self.samples[:, start:stop]
