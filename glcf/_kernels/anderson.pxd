@@ -25,5 +25,6 @@ cdef struct Anderson:
 
 
 cdef Status anderson_open(Anderson* anderson, const Square* w, Team* team) noexcept nogil
+cdef Status anderson_widen(Anderson* anderson) noexcept nogil
 cdef void extrapolate(Anderson* anderson) noexcept nogil
 cdef void retreat(Anderson* anderson) noexcept nogil

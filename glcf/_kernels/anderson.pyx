@@ -8,7 +8,7 @@ the memory traffic.
 
 from libc.string cimport memcpy
 
-from .pool cimport ceil_div, pool_open, pool_take, zero_doubles
+from .pool cimport ceil_div, pool_open, pool_take, take_doubles, zero_doubles
 from .simd cimport FACTOR_ALIGN, loops, row_loops
 from .square cimport address, get
 from .status cimport NO_MEMORY, OK
@@ -53,6 +53,20 @@ cdef Status anderson_open(Anderson* anderson, const Square* w, Team* team) noexc
     if pool.failed:
         return NO_MEMORY
     take_sample(anderson, anderson.before)
+    return OK
+
+
+cdef Status anderson_widen(Anderson* anderson) noexcept nogil:
+    """Follow W from float32 to float64: the slow modes that the past holds are still the same."""
+    cdef Py_ssize_t packed = packed_row(anderson.w.size), k
+    cdef const float* narrow = <float*>anderson.last
+    cdef double* wide = take_doubles(&anderson.pool, packed)
+    if not wide:
+        return NO_MEMORY
+    for k in range(packed if anderson.remembered else 0):
+        wide[k] = narrow[k]
+    anderson.last = <char*>wide
+    extrapolate(anderson)
     return OK
 
 

@@ -9,20 +9,24 @@ definiteness where it is nearly singular. The sweeps then start again, carefully
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, isfinite
+from libc.string cimport memset
 
-from .anderson cimport Anderson, anderson_open, extrapolate, retreat
+from .anderson cimport Anderson, anderson_open, anderson_widen, extrapolate, retreat
 from .block cimport Block
 from .certificate cimport is_exhausted, is_solved, propose
 from .dual cimport TOWARDS_INVERSE, Dual, best_dual, bound_gap_by_sweeps, check_definite, dual_point
 from .graph cimport Edges, Sparse, sort_edges, take_edges
-from .pool cimport Pool, pool_close, pool_open, pool_take, pool_zeros, take_doubles
-from .square cimport Square, get, put
-from .status cimport LIMIT_REACHED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK, STALLED
+from .pool cimport Pool, ceil_div, pool_close, pool_open, pool_take, take_doubles
+from .square cimport Square, address, get, put
+from .status cimport INTERRUPTED, LIMIT_REACHED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK, STALLED
 from .sweep cimport Column, Sweeper, store_column, sweep, sweeper_close, sweeper_open
+from .team cimport team_for, team_interrupted
 
 cdef enum:
     FLOAT32_FROM = 300  # variables
     MAX_RETREATS = 4
+    BAND = 64  # rows of a task
+    SHARED_FROM = 600
 
 
 cdef struct Stage:  # what depends on the precision of W
@@ -43,28 +47,28 @@ cdef struct Run:
     double goal  # the change in W at which the precision is worth judging
 
 
+cdef void convert_band(void* context, ptrdiff_t band, int _thread) noexcept nogil:
+    cdef Square old = (<Square*>context)[0], new = (<Square*>context)[1]
+    cdef Py_ssize_t top = band * BAND, count = min(<Py_ssize_t>BAND, new.size - top) * new.stride, k
+    if not old.data:
+        memset(address(&new, top, 0), 0, count * new.item_size)
+    for k in range(count if old.data else 0):
+        put(&new, top, k, get(&old, top, k))
+
+
 cdef Status convert(Run* run, Py_ssize_t item_size) noexcept nogil:
     """Hold W in another precision; without a W, start from zeros."""
-    cdef const Block* block = run.search.block
-    cdef Py_ssize_t p = block.size, i, j
+    cdef Py_ssize_t p = run.search.block.size, stride = run.search.block.stride
     cdef Pool pool = pool_open()
-    cdef Square old = run.sweeper.w
-    cdef Square new = Square(
-        <char*>(
-            pool_take(&pool, p * block.stride, item_size)
-            if old.data
-            else pool_zeros(&pool, p * block.stride, item_size)
-        ),
-        p, block.stride, item_size,
-    )
+    cdef Square[2] squares
+    squares[0] = run.sweeper.w
+    squares[1] = Square(<char*>pool_take(&pool, p * stride, item_size), p, stride, item_size)
     if pool.failed:
         return NO_MEMORY
-    for i in range(p if old.data else 0):
-        for j in range(block.stride):
-            put(&new, i, j, get(&old, i, j))
+    team_for(run.search.team, ceil_div(p, BAND), convert_band, squares, p >= SHARED_FROM)
     pool_close(&run.matrix_pool)
-    run.matrix_pool, run.sweeper.w = pool, new
-    return OK
+    run.matrix_pool, run.sweeper.w = pool, squares[1]
+    return INTERRUPTED if team_interrupted(run.search.team) else OK
 
 
 cdef bint start_columns(Sweeper* sweeper, const Sparse* theta) noexcept nogil:
@@ -228,10 +232,15 @@ cdef Status accelerate(Run* run, Anderson* anderson, Stage stage) noexcept nogil
 cdef Status iterate(Run* run) noexcept nogil:
     cdef Anderson anderson
     cdef Status status = anderson_open(&anderson, &run.sweeper.w, run.search.team)
+    cdef bint is_rough = run.sweeper.w.item_size == sizeof(float)
     if status == OK:
-        status = accelerate(
-            run, &anderson, FINE if run.sweeper.w.item_size == sizeof(double) else ROUGH
-        )
+        status = accelerate(run, &anderson, ROUGH if is_rough else FINE)
+    if status == STALLED and is_rough:
+        status = convert(run, sizeof(double))
+        if status == OK:
+            status = anderson_widen(&anderson)
+        if status == OK:
+            status = accelerate(run, &anderson, FINE)
     pool_close(&anderson.pool)
     return status
 
@@ -261,10 +270,6 @@ cdef Status attempt(Search* search, bint careful, Py_ssize_t item_size) noexcept
         status = begin(&run, item_size)
     if status == OK:
         status = iterate(&run)
-    if status == STALLED and item_size == sizeof(float):
-        status = convert(&run, sizeof(double))
-        if status == OK:
-            status = iterate(&run)
     if status == STALLED:
         status = judge(&run, False, &residual)
         if status == OK and not is_solved(search):

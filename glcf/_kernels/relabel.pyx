@@ -1,4 +1,4 @@
-"""Number a component's variables as Prim's algorithm grows the tree of strongest correlations.
+"""Number a component's variables as a chain: next comes the one most tied to the last few.
 
 Bordering then meets each variable after its closest neighbours, which makes a better start, and
 consecutive columns read the same rows of W.
@@ -13,14 +13,16 @@ from .simd cimport loops
 from .status cimport INTERRUPTED, NO_MEMORY, OK
 from .team cimport team_interrupted
 
+cdef double FADING = 0.9, FAINTEST = 1e-200
 
-cdef void grow_tree(
+
+cdef void grow_chain(
     const Problem* problem, int* order, double* scales, double* bonds, int* places
 ) noexcept nogil:
-    """`bonds` starts as zeros. It holds each variable's strongest correlation with the tree."""
+    """`bonds` starts as zeros. It holds fading sums of each variable's squared residues."""
     cdef Py_ssize_t p = problem.size, done, best = 0, k, j
     cdef const double* row
-    cdef double strongest
+    cdef double strongest, bond
     for j in range(p):
         order[j], scales[j] = j, 1 / sqrt(problem.covariance[j * p + j])
     for done in range(p):
@@ -28,11 +30,14 @@ cdef void grow_tree(
         row = problem.covariance + order[done] * p
         for k in range(loops().f64.find_above(row, p, problem.alpha, places, row)):
             j = places[k]
-            bonds[j] = max(bonds[j], fabs(row[j]) * scales[j] * scales[order[done]])
+            bond = (fabs(row[j]) - problem.alpha) * scales[j] * scales[order[done]]
+            bonds[j] += bond * bond
         best, strongest = done + 1, 0
         for k in range(done + 1, p):
-            if bonds[order[k]] > strongest:
-                best, strongest = k, bonds[order[k]]
+            bond = bonds[order[k]]
+            bonds[order[k]] = max(FADING * bond, min(bond, FAINTEST))
+            if bond > strongest:
+                best, strongest = k, bond
 
 
 cdef void permute(
@@ -81,7 +86,7 @@ cdef Status relabel(Problem* problem, int* order, Team* team) noexcept nogil:
     cdef int* places = zero_ints(&pool, p)
     cdef Status status = NO_MEMORY if pool.failed else OK
     if status == OK:
-        grow_tree(problem, order, spare, bonds, places)
+        grow_chain(problem, order, spare, bonds, places)
         permute(problem.covariance, p, order, spare, places, team)
         if problem.weights:
             permute(problem.weights, p, order, spare, places, team)

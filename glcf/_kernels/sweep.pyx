@@ -21,7 +21,7 @@ cdef enum:
     FIRST_ADMISSIONS = 12  # each round admits at most this many, plus the size of the active set
     MAX_ROUNDS = 100
     MAX_PARTS = 32
-    BYTES_PER_PART = 24576  # of W to read, below which another thread does not pay
+    BYTES_PER_PART = 65536  # of W to read, below which another thread does not pay
 
 
 cdef struct Part:

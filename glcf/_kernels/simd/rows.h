@@ -44,10 +44,13 @@ LOOP void TYPED(transpose)(void *out_data, ptrdiff_t out_stride, const void *in_
     const REAL *in = in_data;
     ptrdiff_t rows = in_rows - in_rows % SIDE, columns = in_columns - in_columns % SIDE;
     for (ptrdiff_t top = 0; top < rows; top += BAND)
-        for (ptrdiff_t j = 0; j < columns; j += SIDE)
+        for (ptrdiff_t j = 0; j < columns; j += SIDE) {
+            for (ptrdiff_t ahead = j + 16; ahead < j + 16 + SIDE && ahead < columns; ahead++)
+                __builtin_prefetch(out + ahead * out_stride + top, 1);
             for (ptrdiff_t i = top; i < top + BAND && i < rows; i += SIDE)
                 TYPED(transpose_square)(out + j * out_stride + i, out_stride,
                                         in + i * in_stride + j, in_stride);
+        }
     for (ptrdiff_t i = columns < in_columns ? 0 : rows; i < in_rows; i++)
         for (ptrdiff_t j = i < rows ? columns : 0; j < in_columns; j++)
             out[j * out_stride + i] = in[i * in_stride + j];
@@ -60,6 +63,8 @@ INLINE REALS TYPED(combine_vectors)(int width, REAL *out, const REAL *matrix, pt
     REALS sums[8] = {{0}};
     for (ptrdiff_t t = 0; t < count; t++) {
         const REAL *row = matrix + rows[t] * stride;
+        for (int v = 0; v < width && width == 8; v += 64 / VECTOR_BYTES)
+            __builtin_prefetch(row + (v + 2 * width) * LANES, 0, 2);
         for (int v = 0; v < width; v++)
             sums[v] += (REAL)weights[t] * AT(REALS, row + v * LANES);
     }
