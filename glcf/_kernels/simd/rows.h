@@ -45,8 +45,8 @@ LOOP void TYPED(transpose)(void *out_data, ptrdiff_t out_stride, const void *in_
     ptrdiff_t rows = in_rows - in_rows % SIDE, columns = in_columns - in_columns % SIDE;
     for (ptrdiff_t top = 0; top < rows; top += BAND)
         for (ptrdiff_t j = 0; j < columns; j += SIDE) {
-            for (ptrdiff_t ahead = j + 16; ahead < j + 16 + SIDE && ahead < columns; ahead++)
-                __builtin_prefetch(out + ahead * out_stride + top, 1);
+            for (int r = 0; r < SIDE && out_stride * sizeof(REAL) >= FAR_STRIDE_BYTES; r++)
+                __builtin_prefetch(out + (j + 16 + r) * out_stride + top, 1);
             for (ptrdiff_t i = top; i < top + BAND && i < rows; i += SIDE)
                 TYPED(transpose_square)(out + j * out_stride + i, out_stride,
                                         in + i * in_stride + j, in_stride);
@@ -58,12 +58,12 @@ LOOP void TYPED(transpose)(void *out_data, ptrdiff_t out_stride, const void *in_
 
 INLINE REALS TYPED(combine_vectors)(int width, REAL *out, const REAL *matrix, ptrdiff_t stride,
                                     const int *rows, const double *weights, ptrdiff_t count,
-                                    REALS change)
+                                    REALS change, int is_far)
 {
     REALS sums[8] = {{0}};
     for (ptrdiff_t t = 0; t < count; t++) {
         const REAL *row = matrix + rows[t] * stride;
-        for (int v = 0; v < width && width == 8; v += 64 / VECTOR_BYTES)
+        for (int v = 0; v < width && is_far; v += 64 / VECTOR_BYTES)
             __builtin_prefetch(row + (v + 2 * width) * LANES, 0, 2);
         for (int v = 0; v < width; v++)
             sums[v] += (REAL)weights[t] * AT(REALS, row + v * LANES);
@@ -84,14 +84,16 @@ LOOP double TYPED(combine_rows)(void *out_data, ptrdiff_t n, const void *matrix_
     const REAL *matrix = matrix_data;
     REALS change = {0};
     ptrdiff_t k = 0;
-#define COMBINE(width)                                                                             \
+#define COMBINE(width, is_far)                                                                     \
     for (; k + width * LANES <= n; k += width * LANES)                                             \
         change = TYPED(combine_vectors)(width, out + k, matrix + k, stride, rows, weights, count,  \
-                                        change)
-    COMBINE(8);
-    COMBINE(4);
-    COMBINE(2);
-    COMBINE(1);
+                                        change, is_far)
+    if (stride * sizeof(REAL) >= FAR_STRIDE_BYTES)
+        COMBINE(8, 1);
+    COMBINE(8, 0);
+    COMBINE(4, 0);
+    COMBINE(2, 0);
+    COMBINE(1, 0);
 #undef COMBINE
     REAL largest = 0;
     for (int lane = 0; lane < LANES; lane++)

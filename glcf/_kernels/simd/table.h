@@ -16,6 +16,7 @@ typedef VECTOR(float, VECTOR_BYTES / 2) HalfFloats;
 typedef VECTOR(int32_t, VECTOR_BYTES) Ints;
 typedef VECTOR(int64_t, VECTOR_BYTES) Longs;
 
+#define FAR_STRIDE_BYTES 3000 /* a square matrix with such rows outgrows the L2 cache */
 #define DOUBLE_LANES (VECTOR_BYTES / 8)
 #define INT_LANES (VECTOR_BYTES / 4)
 #define AT(type, pointer) (*(type *)(pointer))

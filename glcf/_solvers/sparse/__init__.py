@@ -23,7 +23,7 @@ from glcf._solvers.sparse.inverses import FactorInverter, Inverter, LocalInverte
 from glcf._solvers.sparse.minimise import Certificate, Minimiser
 
 # Smaller components are solved densely, but for the largest where solver="sparse" asks for it.
-_SMALLEST_SIZE = 600
+_SMALLEST_SIZE = 1000
 
 _PROBED_COLUMNS = 12
 # A whole solve costs about this many sets of local solves at full accuracy, and the dearest column
