@@ -18,7 +18,7 @@ from glcf._solvers.sparse.component import Component, PairSet
 
 _EPSILON = float(np.finfo(float).eps)
 _FLOAT32_EPSILON = float(np.finfo(np.float32).eps)
-_EXACT_BELOW, _ROUGHER = 1e-5, 10
+_EXACT_BELOW, _ROUGHER = 2e-5, 10
 
 
 class TooCostly(Exception):
