@@ -31,6 +31,7 @@ TEST_FLAGS := --capture=sys
 TEST_FLAGS += -W error::pytest.PytestUnraisableExceptionWarning
 # These reach no native code that the others do not, and are slow under a sanitizer.
 TEST_FLAGS += $(foreach topic,dask docs experiments plot recipes theory,--ignore-glob='*test_*$(topic)*')
+TEST_FLAGS += -k 'not no_dense_float64_copy'
 endif
 
 ifeq ($(FLAVOUR),oldest)

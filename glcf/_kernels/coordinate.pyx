@@ -12,7 +12,6 @@ from libc.math cimport INFINITY, isfinite
 from libc.string cimport memset
 
 from .anderson cimport Anderson, anderson_open, anderson_widen, extrapolate, retreat
-from .block cimport Block
 from .certificate cimport is_exhausted, is_solved, propose
 from .dual cimport TOWARDS_INVERSE, Dual, best_dual, bound_gap_by_sweeps, check_definite, dual_point
 from .graph cimport Edges, Sparse, sort_edges, take_edges
