@@ -34,7 +34,7 @@ class Problem:
         self.alpha, self.penalize_diagonal = alpha, penalize_diagonal
         self.d, self.names = self.source.d, self.source.names
         #: What the optimum's inverse has on its diagonal.
-        self.diagonal = _checked_diagonal(self.source, alpha if penalize_diagonal else 0)
+        self.diagonal = checked_diagonal(self.source, alpha if penalize_diagonal else 0)
         self.residue = self._soft_threshold(screen.entries)
         self.labels, self.sizes, self.n_edges = split(self.d, self.residue)
 
@@ -45,7 +45,7 @@ class Problem:
         """Check the arguments, and screen."""
         alpha, top_k = check_penalty(alpha, top_k)
         if source.screening_is_dear and not penalize_diagonal:
-            _checked_diagonal(source, 0)
+            checked_diagonal(source, 0)
         screener = Screener(source, None if weights is None else Weights(weights, source))
         if top_k is None:
             screen = screener.above(alpha, band=source.screening_is_dear)
@@ -110,7 +110,7 @@ class Problem:
         return entries.with_values(np.copysign(excess, entries.values)).take(excess > 0)
 
 
-def _checked_diagonal(source: Source, penalty: float) -> Floats:
+def checked_diagonal(source: Source, penalty: float) -> Floats:
     diagonal = source.diagonal + penalty if penalty else source.diagonal
     if diagonal.min() >= LEAST_VARIANCE and diagonal.max() <= MOST_VARIANCE:
         return diagonal

@@ -8,7 +8,7 @@ import numpy as np
 
 from glcf._checks import real_number, whole_number
 from glcf._kernels.arrays import Floats, Offsets
-from glcf._problem import Problem, _checked_diagonal
+from glcf._problem import Problem, checked_diagonal
 from glcf._screening import Screener
 from glcf._sources import Source
 from glcf._weights import Weights
@@ -87,7 +87,7 @@ def screened_by_rank(
 ) -> tuple[Problem, float]:
     """The problem at the largest magnitude, and the penalty that keeps `rank` entries of it."""
     if source.screening_is_dear and not penalize_diagonal:
-        _checked_diagonal(source, 0)
+        checked_diagonal(source, 0)
     screener = Screener(source, None if weights is None else Weights(weights, source))
     at_rank, screen = screener.top(min(rank, screener.n_pairs), source.screening_is_dear)
     magnitudes = np.abs(screen.entries.values)
