@@ -128,3 +128,18 @@ def test_the_matrix_is_read_in_place(stored):
     finally:
         tracemalloc.stop()
     assert peak < matrix.size  # less than even a mask of it
+
+
+@pytest.mark.parametrize("sampled_rows_are", ["typical", "stronger", "tied"])
+def test_top_k_does_not_trust_its_sample(sampled_rows_are, monkeypatch):
+    monkeypatch.setattr("glcf._sources.dense._GUESSED_FROM", 0)
+    d, k = 640, 900
+    cov = np.random.default_rng(0).uniform(0, 0.1, (d, d))
+    if sampled_rows_are != "typical":
+        cov[::10, 1:16:4] = 0.5 + (cov[::10, 1:16:4] if sampled_rows_are == "stronger" else 0)
+    cov = np.maximum(cov, cov.T)
+    np.fill_diagonal(cov, 1)
+    magnitudes = np.sort(cov[np.triu_indices(d, 1)])
+    result = glcf.threshold(cov, top_k=k)
+    assert result.n_edges == k
+    assert result.alpha == pytest.approx(magnitudes[-k - 1 : -k + 1].mean(), 1e-15)

@@ -14,7 +14,7 @@ from glcf._kernels.arrays import OUTCOME, EdgeList
 
 cdef enum:
     ALONE_FROM = 300  # variables, for a component that also outweighs the others
-    SHARED_FROM = 2000  # the sum of the squared sizes
+    SHARED_FROM = 2000  # the sum of the squared sizes, without the largest
 
 
 cdef struct Outcome:  # the layout of arrays.OUTCOME
@@ -56,6 +56,7 @@ cdef void solve_all(Job job, Py_ssize_t count) noexcept nogil:
         team_report(job.team, job.problems.size)
         job.problems, job.solutions = job.problems + 1, job.solutions + 1
         count, work = count - 1, work - own
+    work -= <double>job.problems.size * job.problems.size if count else 0
     team_for(job.team, count, solve_serially, &job, work >= SHARED_FROM)
 
 

@@ -1,6 +1,6 @@
 """The largest entries of a stream, under a rising floor that rejects the rest at one comparison."""
 
-from libc.math cimport INFINITY, fabs, isinf
+from libc.math cimport INFINITY, fabs, isinf, nextafter
 from libc.stdlib cimport calloc, free, malloc, realloc
 
 from .crew cimport Crew
@@ -23,27 +23,35 @@ cdef void shortlist_close(Shortlist* kept) noexcept nogil:
     kept.edges, kept.room = Edges(0, NULL, NULL, NULL), 0
 
 
+cdef Py_ssize_t move_to_front(double* items, Py_ssize_t count, double bound) noexcept nogil:
+    """Those above `bound`, without a branch, which would be mispredicted. Returns their count."""
+    cdef Py_ssize_t k, moved = 0
+    cdef double item
+    for k in range(count):
+        item = items[k]
+        items[k] = items[moved]
+        items[moved] = item
+        moved += item > bound
+    return moved
+
+
 cdef double select_largest(double* items, Py_ssize_t count, Py_ssize_t rank) noexcept nogil:
     """The item that a descending sort would put at `rank`, by quickselect with random pivots."""
-    cdef Py_ssize_t low = 0, high = count - 1, i, j
+    cdef Py_ssize_t low = 0, high = count - 1, above
     cdef unsigned long long state = count
     cdef double pivot
     while low < high:
         state = state * 6364136223846793005ULL + 1442695040888963407ULL
         pivot = items[low + <Py_ssize_t>((state >> 16) % <size_t>(high - low + 1))]
-        i, j = low, high
-        while i <= j:
-            while items[i] > pivot:
-                i += 1
-            while items[j] < pivot:
-                j -= 1
-            if i <= j:
-                items[i], items[j] = items[j], items[i]
-                i, j = i + 1, j - 1
-        if j < rank:
-            low = i
-        if rank < i:
-            high = j
+        above = low + move_to_front(items + low, high + 1 - low, pivot)
+        if rank < above:
+            high = above - 1
+        elif above > low:
+            low = above
+        else:  # the pivot is the largest: set aside all that tie with it
+            low += move_to_front(items + low, high + 1 - low, nextafter(pivot, -INFINITY))
+            if rank < low or not pivot > -INFINITY:
+                return pivot
     return items[rank]
 
 

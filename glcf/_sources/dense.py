@@ -17,6 +17,8 @@ from glcf._sources import faults
 from glcf._sources.base import COPIES_IN_TRANSIT, KEEP_NOTHING, Rule, Screen, Source, finish
 from glcf._sources.convert import as_real_matrix
 
+_GUESSED_FROM, _SAMPLED_ROWS, _OVERSHOOT = 2000, 64, 3
+
 
 class DenseSource(Source):
     """Where the triangles differ by rounding, the one that is upper in memory counts."""
@@ -45,6 +47,22 @@ class DenseSource(Source):
             self.screen(KEEP_NOTHING)
 
     def screen(self, rule: Rule) -> Screen:
+        guess = self._guess_floor(rule)
+        if rule.floor < guess < rule.ceiling:
+            screen = self._scan(rule._replace(floor=guess))
+            if screen.floor > guess:  # it rose, so nothing that is wanted lies below the guess
+                return screen
+        return self._scan(rule)
+
+    def _guess_floor(self, rule: Rule) -> float:
+        """Well below the least wanted magnitude, by a sample. It spares the floor its slow rise."""
+        if self.d < _GUESSED_FROM or rule.floor >= rule.ceiling:
+            return 0
+        sample = np.abs(self.matrix[:: self.d // _SAMPLED_ROWS, 1::4]).ravel()
+        rank = _SAMPLED_ROWS + int(_OVERSHOOT * 2 * rule.wanted / self.d**2 * len(sample))
+        return float(np.partition(sample, -rank)[-rank]) if rank < len(sample) else 0
+
+    def _scan(self, rule: Rule) -> Screen:
         selector = Selector(self.d, rule, self.run.crew)
         if not scan_matrix(self.matrix, self._unchecked, selector, self.run.crew):
             raise self._first_fault()
