@@ -30,7 +30,7 @@ TEST_FLAGS := --capture=sys
 # A noexcept kernel cannot raise a failed bounds check, only report it.
 TEST_FLAGS += -W error::pytest.PytestUnraisableExceptionWarning
 # These reach no native code that the others do not, and are slow under a sanitizer.
-TEST_FLAGS += $(foreach topic,dask docs estimators experiments plot recipes theory,--ignore-glob='*test_*$(topic)*')
+TEST_FLAGS += $(foreach topic,dask docs estimators experiments plot recipes selection theory,--ignore-glob='*test_*$(topic)*')
 TEST_FLAGS += -k 'not no_dense_float64_copy'
 endif
 
