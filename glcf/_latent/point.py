@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glcf._kernels.arrays import Floats
+from glcf._kernels.base.gap import is_unbounded
 from glcf._kernels.base.graph import symmetric_csr
 from glcf._kernels.linalg.cholesky import Cholesky
 from glcf._kernels.linalg.inverse import inverse
@@ -25,8 +26,6 @@ from glcf._latent.model import EPSILON, Model, Triangle, multiplicity, union
 _LARGEST_ALWAYS_WHOLE = 80
 # An eigenvalue within this of 1 is rounding, and no factor.
 _LEAST_GAIN = 1e-13
-# The objective is unbounded along a semidefinite K with a linear part below this times tr K.
-_SINGULAR = 1e-13
 # The least share in that K of a variable that the error names, against the largest.
 _NAMED_SHARE = 1e-3
 _MOST_HALVINGS = 30
@@ -111,7 +110,7 @@ def evaluate(
 def _require_bounded(model: Model, point: Point, linear: float) -> None:
     """Along t (Theta, L) the objective is t `linear` - d log t, and a constant."""
     diagonal = point.theta.on(Triangle.identity(model.d).keys) - (point.loadings**2).sum(axis=1)
-    if linear + point.noise <= _SINGULAR * diagonal.sum():
+    if is_unbounded(linear + point.noise, diagonal.sum()):
         raise model.no_solution(np.flatnonzero(diagonal >= _NAMED_SHARE * diagonal.max()))
 
 

@@ -24,3 +24,8 @@ cpdef double gap_tolerance(Py_ssize_t size, double tol) noexcept nogil:
 cpdef bint needs_exact_delta(double delta, double residual) noexcept nogil:
     """Whether a crude bound on delta is worth tightening, by tr(Theta E Theta E)."""
     return delta > CRUDE_DELTA_SUFFICES and residual < 0.1
+
+
+cpdef bint is_unbounded(double linear, double trace) noexcept nogil:
+    """Along a semidefinite direction, given the objective's linear part there, and its trace."""
+    return linear <= SINGULAR * trace

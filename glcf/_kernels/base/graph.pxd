@@ -42,6 +42,35 @@ cdef inline void append_nonzero(Edges* edges, int i, int j, double value) noexce
         append_edge(edges, i, j, value)
 
 
+cdef inline Py_ssize_t first_from(
+    const int* items, Py_ssize_t low, Py_ssize_t high, int least
+) noexcept nogil:
+    """The first place in low .. high of ascending items that holds `least` or more; else `high`."""
+    cdef Py_ssize_t middle
+    while low < high:
+        middle = (low + high) >> 1
+        if items[middle] < least:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+cdef inline Py_ssize_t place_of(const Sparse* matrix, int row, int col) noexcept nogil:
+    """Of an entry in a row that is not empty; -1 if it is not stored."""
+    cdef Py_ssize_t last = matrix.starts[row + 1] - 1
+    cdef Py_ssize_t place = first_from(matrix.indices, matrix.starts[row], last, col)
+    return place if matrix.indices[place] == col else -1
+
+
+cdef inline int find_root(int* parents, int i) noexcept nogil:
+    """In a union-find forest, whose paths it halves."""
+    while parents[i] != i:
+        parents[i] = parents[parents[i]]
+        i = parents[i]
+    return i
+
+
 cdef Edges take_edges(Arena* arena, Py_ssize_t count) noexcept nogil
 cdef Sparse take_sparse(Arena* arena, Py_ssize_t size, Py_ssize_t n_edges) noexcept nogil
 cdef Status sort_edges(Py_ssize_t size, Edges* edges) noexcept nogil

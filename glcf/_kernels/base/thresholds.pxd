@@ -32,3 +32,4 @@ cdef enum Threshold:
 cdef bint reaches(Threshold threshold, double size) noexcept nogil
 cdef Py_ssize_t piece_of(Threshold threshold, double total) noexcept nogil
 cdef bint worth_threads(double work, double least) noexcept nogil
+cdef bint takes_all_threads(Py_ssize_t size, double work, Py_ssize_t n_threads) noexcept nogil

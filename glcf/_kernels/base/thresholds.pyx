@@ -85,6 +85,11 @@ cdef bint worth_threads(double work, double least) noexcept nogil:
     return note(ALWAYS_PARALLEL_WORK, work >= min(least, values[<int>ALWAYS_PARALLEL_WORK]))
 
 
+cdef bint takes_all_threads(Py_ssize_t size, double work, Py_ssize_t n_threads) noexcept nogil:
+    """Whether a component is more than one thread's share of `work`, the sum of squared sizes."""
+    return reaches(MIN_ALL_THREADS_SIZE, size) and <double>size * size * n_threads >= 1.2 * work
+
+
 def use(name, Py_ssize_t value):
     """Set a threshold for every later call. No kernel may be running."""
     threshold, multiple = rows[name]

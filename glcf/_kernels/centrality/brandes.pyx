@@ -7,6 +7,7 @@ from libc.math cimport INFINITY, frexp, ldexp
 from libc.stdint cimport int64_t
 
 from ..base.arena cimport Arena, arena_close, arena_open, arena_zeros, zero_doubles
+from ..base.graph cimport place_of
 from ..base.status cimport LIMIT_REACHED, NO_MEMORY, OK
 from ..base.team cimport team_for
 from ..base.thresholds cimport worth_threads
@@ -72,17 +73,6 @@ cdef void mark_detours(void* context, ptrdiff_t source, int thread) noexcept nog
     forget(&own.search)
 
 
-cdef inline Py_ssize_t find_arc(const Sparse* graph, int tail, int head) noexcept nogil:
-    cdef Py_ssize_t low = graph.starts[tail], high = graph.starts[tail + 1] - 1, middle
-    while low < high:
-        middle = (low + high) // 2
-        if graph.indices[middle] < head:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
 cdef Status drop_detours(Core core, Team* team) noexcept nogil:
     """Remove edges that are on no shortest path, as most weak ones are. It reads only `reach`."""
     cdef Arena arena = arena_open()
@@ -98,7 +88,7 @@ cdef Status drop_detours(Core core, Team* team) noexcept nogil:
         for v in range(d):
             for k in range(lengths.starts[v], lengths.starts[v + 1]):
                 if job.workers[t].is_detour[k]:
-                    is_detour[k] = is_detour[find_arc(lengths, lengths.indices[k], v)] = True
+                    is_detour[k] = is_detour[place_of(lengths, lengths.indices[k], v)] = True
     for v in range(d):
         for k in range(first, lengths.starts[v + 1]):
             lengths.indices[kept], lengths.values[kept] = lengths.indices[k], lengths.values[k]

@@ -9,13 +9,12 @@ the borderline cases, where the objective falls only as a logarithm.
 from libc.math cimport copysign, fabs, isfinite, sqrt
 
 from ..base.arena cimport Arena, arena_close, arena_open, take_doubles, take_ints
+from ..base.gap cimport is_unbounded
 from ..base.graph cimport Sparse
 from ..base.simd cimport loops
 from ..base.status cimport NO_MEMORY, NO_SOLUTION, OK
 from ..base.thresholds cimport MAX_MINOR_SIZE, piece_of, reaches
 from .block cimport covariance_of, penalty
-
-cdef double SINGULAR = 1e-13
 cdef double SUSPECT_DIAGONAL = 100
 cdef double SUSPECT_PIVOT = 1e-6
 
@@ -58,7 +57,7 @@ cdef bint is_witness(Minor* minor) noexcept nogil:
         for m in range(n):
             value += v[k] * v[m] * covariance_of(minor.block, minor.members[k])[minor.members[m]]
             value += fabs(v[k] * v[m]) * penalty(minor.block, minor.members[k], minor.members[m])
-    return isfinite(value) and value <= SINGULAR * loops().dot(v, v, n)
+    return isfinite(value) and is_unbounded(value, loops().dot(v, v, n))
 
 
 cdef bint may_join(const Minor* minor, int variable, bint unpenalised) noexcept nogil:
@@ -103,7 +102,7 @@ cdef Status check_bounded(const Block* block, const Iterate* iterate) noexcept n
     cdef int seed = -1
     if isfinite(iterate.gap):
         return OK
-    if iterate.linear <= SINGULAR * iterate.trace:
+    if is_unbounded(iterate.linear, iterate.trace):
         return NO_SOLUTION
     for i in range(block.size):
         for k in range(theta.starts[i], theta.starts[i + 1]):

@@ -9,13 +9,14 @@ Sweeps are bound by memory traffic, so a large W is held in float32 while that m
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, pow, sqrt
+from libc.math cimport INFINITY, pow
 from libc.string cimport memset
 
 from ..base.arena cimport arena_close, arena_open, arena_take, ceil_div, padded_stride
 from ..base.status cimport INTERRUPTED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK
 from ..base.team cimport team_for, team_interrupted
 from ..base.thresholds cimport MIN_FLOAT32_SIZE, MIN_WIDENED_SIZE, reaches, worth_threads
+from ..base.young cimport best_omega
 from ..certificate.dual cimport check_definite
 from .anderson cimport anderson_open, anderson_widen, extrapolate, undo_extrapolation
 from .column cimport Targets
@@ -159,8 +160,7 @@ cdef double next_omega(Sor* sor) noexcept nogil:
         rate = min(3.3 * pow(sor.last_total / sor.sweeper.w.size, 0.4), 0.5)
     if rate <= pow(omega - 1, 0.77):
         return omega
-    cdef double squared_radius = pow(rate + omega - 1, 2) / (rate * omega * omega)  # Jacobi's
-    cdef double best = 2 / (1 + sqrt(1 - squared_radius))
+    cdef double best = best_omega(omega, rate)
     return min(omega + min(2.5 * (best - omega), MAX_RISE * (2 - omega)), sor.most_omega)
 
 

@@ -5,7 +5,7 @@ from ..base.graph cimport Edges, append_edge, as_edges
 from ..base.status cimport LIMIT_REACHED, NO_MEMORY, NO_SOLUTION, OK, STALLED, Status
 from ..base.team cimport team_for, team_interrupted, team_open_part, team_report
 from ..base.team_handle cimport TeamHandle
-from ..base.thresholds cimport MIN_ALL_THREADS_SIZE, reaches, worth_threads
+from ..base.thresholds cimport takes_all_threads, worth_threads
 from ..base.views cimport doubles
 from .component cimport COORDINATE, NEWTON, solve_dense
 
@@ -37,10 +37,10 @@ cdef void solve_all(Blocks rest) noexcept nogil:
     cdef Py_ssize_t index
     for index in range(rest.count):
         work += <double>rest.problems[index].size * rest.problems[index].size
-    while rest.count and reaches(MIN_ALL_THREADS_SIZE, rest.problems.size):
-        own = <double>rest.problems.size * rest.problems.size
-        if own * rest.team.size < 1.2 * work or team_interrupted(rest.team):
+    while rest.count and takes_all_threads(rest.problems.size, work, rest.team.size):
+        if team_interrupted(rest.team):
             break
+        own = <double>rest.problems.size * rest.problems.size
         solve_one(&rest, 0, rest.team)
         rest.problems, rest.solutions = rest.problems + 1, rest.solutions + 1
         rest.trails = rest.trails + 1 if rest.trails else NULL

@@ -14,7 +14,7 @@ from libc.string cimport memset
 from ..base.arena cimport (
     Arena, arena_close, arena_open, arena_take, ceil_div, take_doubles, take_ints, zero_offsets,
 )
-from ..base.graph cimport Sparse, as_sparse, sort_ints
+from ..base.graph cimport Sparse, as_sparse, place_of, sort_ints
 from ..base.simd cimport loops
 from ..base.status cimport NO_MEMORY, OK, TOO_MANY_ENTRIES, Status
 from ..base.team cimport Team, team_for
@@ -49,14 +49,6 @@ cdef struct Job:
     int* lists  # room + 1 for each thread
     const double* v
     double* out
-
-
-cdef Py_ssize_t place_of(const Sparse* w, int row, int col) noexcept nogil:
-    cdef Py_ssize_t low = w.starts[row], high = w.starts[row + 1] - 1, middle
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if w.indices[middle] < col else (low, middle)
-    return low if w.indices[low] == col else -1
 
 
 cdef Py_ssize_t list_members(const Job* job, Py_ssize_t j, int* lags) noexcept nogil:

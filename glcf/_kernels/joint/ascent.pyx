@@ -16,6 +16,7 @@ from libc.string cimport memset
 from ..base.arena cimport arena_open
 from ..base.status cimport LIMIT_REACHED, NOT_POSITIVE_DEFINITE, OK, STALLED
 from ..base.team cimport team_out_of_time
+from ..base.young cimport best_omega
 from .anderson cimport anderson_close, anderson_open, extrapolate
 from .certificate cimport Verdict, invert_groups
 from .columns cimport start_columns
@@ -115,9 +116,7 @@ cdef double next_relaxation(double omega, double rate, const Attempt* attempt) n
         return 1 + 0.7 * (omega - 1)
     if rate <= pow(omega - 1, 0.75):
         return omega
-    cdef double squared_radius = pow(rate + omega - 1, 2) / (rate * omega * omega)  # Jacobi's
-    cdef double best = 2 / (1 + sqrt(max(1 - squared_radius, 0)))
-    return min(best, omega + 0.25 * (2 - omega), attempt.most_relaxation)
+    return min(best_omega(omega, rate), omega + 0.25 * (2 - omega), attempt.most_relaxation)
 
 
 cdef Status converge(Search* search, const Attempt* attempt) noexcept nogil:

@@ -10,7 +10,7 @@ from ..base.simd cimport PANEL_WIDTH
 from ..base.status cimport LIMIT_REACHED, NO_MEMORY, NO_SOLUTION, OK, STALLED, Status
 from ..base.team cimport Team, team_for, team_interrupted, team_open_part, team_report
 from ..base.team_handle cimport TeamHandle
-from ..base.thresholds cimport MIN_ALL_THREADS_SIZE, reaches, worth_threads
+from ..base.thresholds cimport takes_all_threads, worth_threads
 from ..base.views cimport doubles, ints
 from .ascent cimport ascend
 from .problem cimport Estimate, Joint, Model
@@ -121,14 +121,13 @@ cdef void solve_serially(void* context, ptrdiff_t index, int _thread) noexcept n
 
 
 cdef void solve_all(Job rest, Py_ssize_t count) noexcept nogil:
-    """A component takes all threads if it is more than one thread's share of the work."""
     cdef double work = 0, own = 0
     cdef Py_ssize_t index
     for index in range(count):
         work += <double>rest.components[index].size * rest.components[index].size
     while count and not team_interrupted(rest.team):
         own = <double>rest.components.size * rest.components.size
-        if own * rest.team.size < 1.2 * work or not reaches(MIN_ALL_THREADS_SIZE, sqrt(own)):
+        if not takes_all_threads(rest.components.size, work, rest.team.size):
             break
         solve_one(&rest, rest.components, rest.team)
         rest.components, count, work = rest.components + 1, count - 1, work - own

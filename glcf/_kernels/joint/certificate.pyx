@@ -18,7 +18,7 @@ from ..base.arena cimport (
     zero_offsets,
 )
 from ..base.dense_cholesky cimport factor_by_bands
-from ..base.gap cimport gap_bound, needs_exact_delta
+from ..base.gap cimport SINGULAR, gap_bound, is_unbounded, needs_exact_delta
 from ..base.graph cimport Edges, Sparse, append_nonzero, fill_sparse, take_edges, take_sparse
 from ..base.status cimport INTERRUPTED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK
 from ..base.team cimport team_for, team_interrupted
@@ -29,8 +29,6 @@ from .problem cimport covariance_row, find_suspects, levels_of, row_in
 
 cdef enum:
     MIN_PARALLEL_SIZE = 300  # variables
-
-cdef double SINGULAR = 1e-13  # as in certificate/unbounded.pyx
 
 
 cdef struct Sums:  # over one row of one group, from the diagonal on, with pairs counted twice
@@ -244,7 +242,7 @@ cdef Status add_up(
     verdict.residual += verdict.allowance
     verdict.gap = max(verdict.gap, 0)
     # For any W within the bounds, sum w tr(W Theta) <= linear: then some W_k is singular.
-    verdict.unbounded = linear <= SINGULAR * mass
+    verdict.unbounded = is_unbounded(linear, mass)
     return OK
 
 

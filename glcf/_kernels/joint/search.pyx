@@ -1,17 +1,18 @@
 """Keep the best certified estimate of one component, so that an early end still has an answer."""
 
-from libc.math cimport INFINITY, isfinite, log
+from libc.math cimport INFINITY, log
 
 from ..base.arena cimport arena_close, arena_copy, arena_open, take_doubles
 from ..base.gap cimport gap_tolerance
 from ..base.status cimport NO_MEMORY, NO_SOLUTION, NOT_POSITIVE_DEFINITE, OK
+from ..certificate.kkt cimport certifies
 from .certificate cimport certify
 from .columns cimport implied_estimate
 from .problem cimport covariance_row, take_estimate
 
 
 cdef inline bint is_certified(const Search* search, const Verdict* verdict) noexcept nogil:
-    return verdict.residual <= search.limits.tol and isfinite(verdict.gap)
+    return certifies(verdict.residual, verdict.gap, search.limits.tol)
 
 
 cdef bint is_solved(const Search* search) noexcept nogil:

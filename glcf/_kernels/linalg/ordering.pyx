@@ -4,11 +4,8 @@ from libc.limits cimport INT_MAX
 from libc.stdint cimport uint64_t
 
 from ..base.arena cimport Arena, arena_close, arena_open, arena_zeros, ceil_div, take_ints
+from ..base.builtins cimport lowest_bit
 from ..base.status cimport NO_MEMORY, OK
-
-
-cdef extern from * nogil:
-    int lowest_bit "__builtin_ctzll" (uint64_t word)
 
 
 cdef inline uint64_t bit(Py_ssize_t i) noexcept nogil:

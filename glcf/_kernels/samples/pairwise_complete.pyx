@@ -13,6 +13,7 @@ from libc.string cimport memset
 from ..base.arena cimport (
     Arena, arena_close, arena_open, arena_take, ceil_div, round_up, take_doubles, take_ints,
 )
+from ..base.builtins cimport lowest_bit
 from ..base.graph cimport Matrix, as_matrix, entry
 from ..base.simd cimport STRIP_WIDTH, loops
 from ..base.status cimport NO_MEMORY, OK
@@ -30,10 +31,6 @@ cdef enum:
     MAX_CANCELLATION = 8  # a difference may be so many times smaller than its terms
     MIN_PARALLEL_VALUES = 100000  # to prepare
     MIN_PARALLEL_PRODUCTS = 1000000
-
-
-cdef extern from * nogil:
-    int lowest_bit "__builtin_ctzll" (uint64_t bits)
 
 
 cdef struct Variable:

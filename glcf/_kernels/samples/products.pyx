@@ -1,6 +1,7 @@
 """Float64 inner products of unit-length columns: for listed pairs, and for whole tiles."""
 
 from ..base.arena cimport ceil_div, round_up
+from ..base.builtins cimport prefetch
 from ..base.simd cimport PANEL_WIDTH, loops
 from ..base.status cimport OK
 from ..base.team cimport team_for, team_interrupted
@@ -16,10 +17,6 @@ cdef enum:
     TILE_DEPTH = 128  # samples in a pass over a tile
     MIN_PARALLEL_ENTRIES = 10000  # of a tile
     PAIRS_AHEAD = 8
-
-
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch" (const void* address)
 
 
 cdef struct Job:

@@ -2,17 +2,10 @@
 
 from libc.string cimport memcpy
 
-from ..base.graph cimport as_edges
+from ..base.graph cimport as_edges, find_root
 from ..base.views cimport ints, offsets
 
 import numpy as np
-
-
-cdef inline int find_root(int* parents, int i) noexcept nogil:
-    while parents[i] != i:
-        parents[i] = parents[parents[i]]
-        i = parents[i]
-    return i
 
 
 cdef Py_ssize_t label_components(Py_ssize_t size, const Edges* edges, int* labels) noexcept nogil:

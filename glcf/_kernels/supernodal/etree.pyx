@@ -3,15 +3,9 @@
 Both take time nearly linear in the matrix's entries, and scratch for 3 (size + 1) ints.
 """
 
+from ..base.graph cimport find_root
 from ..base.team cimport team_interrupted
 from .structure cimport prefetch_row
-
-
-cdef inline int find_root(int* links, int j) noexcept nogil:
-    while links[j] != j:
-        links[j] = links[links[j]]
-        j = links[j]
-    return j
 
 
 cdef void find_etree(Etree* tree, const int* order, int* scratch, Team* team) noexcept nogil:

@@ -8,10 +8,11 @@ from libc.string cimport memset
 
 from ..base.arena cimport Arena, arena_close, arena_open, ceil_div, zero_doubles
 from ..base.blocks cimport corner, factor_block, forward_solve, product_of, transposed
+from ..base.graph cimport first_from
 from ..base.simd cimport Product, Strided, loops
 from ..base.status cimport NO_MEMORY, OK
 from ..base.team cimport team_interrupted
-from .structure cimport Panel, Update, block_of, first_from, is_range, locate, prefetch_row
+from .structure cimport Panel, Update, block_of, is_range, locate, prefetch_row
 from .traversal cimport Room, Visit, share, share_of, share_product, traverse
 
 cdef enum:

@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport NAN
 
 from ..base.arena cimport ceil_div
+from ..base.builtins cimport prefetch
 from ..base.graph cimport Sparse, as_sparse
 from ..base.status cimport OK, Status
 from ..base.team cimport Team, team_for
@@ -12,7 +13,7 @@ from ..base.thresholds cimport worth_threads
 from ..base.views cimport doubles, ints
 from ..linalg.inverse_scan cimport Pairs, as_pairs
 from .left_looking cimport factor_panels
-from .structure cimport Panel, Structure, prefetch
+from .structure cimport Panel, Structure
 from .substitution cimport solve_rows
 from .symbolic cimport Buffer, Symbolic
 from .takahashi cimport invert_panels

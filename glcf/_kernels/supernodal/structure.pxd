@@ -1,13 +1,10 @@
 from ..base.arena cimport Arena, arena_zeros
 from ..base.blocks cimport by_rows
-from ..base.graph cimport Sparse
+from ..base.builtins cimport prefetch
+from ..base.graph cimport Sparse, first_from
 from ..base.simd cimport Strided
 from ..base.status cimport Status
 from ..base.team cimport Team
-
-
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch" (const void* address)
 
 
 cdef struct Panel:
@@ -74,18 +71,6 @@ cdef inline void prefetch_row(
 
 cdef inline bint is_range(const int* ascending, Py_ssize_t count) noexcept nogil:
     return ascending[count - 1] - ascending[0] == count - 1
-
-
-cdef inline int first_from(const int* rows, int low, int high, int row) noexcept nogil:
-    """The first place in low .. high whose row is at least `row`; `high` if there is none."""
-    cdef int middle
-    while low < high:
-        middle = low + (high - low) // 2
-        if rows[middle] < row:
-            low = middle + 1
-        else:
-            high = middle
-    return low
 
 
 cdef inline void locate(const Panel* panel, const int* rows, int count, int* out) noexcept nogil:

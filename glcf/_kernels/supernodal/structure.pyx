@@ -1,6 +1,7 @@
 """The rows of each panel, from the row subtrees of the supernodes' tree (Liu 1990)."""
 
 from ..base.arena cimport arena_close, arena_open, arena_take, take_ints, zero_offsets
+from ..base.graph cimport first_from
 from ..base.status cimport INTERRUPTED, NO_MEMORY, OK
 from ..base.team cimport team_interrupted
 

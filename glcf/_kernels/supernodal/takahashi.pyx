@@ -10,10 +10,11 @@ from libc.string cimport memcpy, memset
 
 from ..base.arena cimport ceil_div, round_up
 from ..base.blocks cimport backward_solve, by_rows, corner, product_of, transposed
+from ..base.builtins cimport prefetch
 from ..base.simd cimport Product, Strided, loops
 from ..base.team cimport team_interrupted
 from ..base.thresholds cimport MAX_GATHERED_SIDE, piece_of
-from .structure cimport Panel, block_of, is_range, locate, prefetch
+from .structure cimport Panel, block_of, is_range, locate
 from .traversal cimport Room, Visit, share, share_product, traverse
 
 

@@ -1,13 +1,14 @@
 /* The float64 loops of loops.h. */
 
-INLINE double sum_lanes(Doubles x)
+INLINE double sum_of_lanes(Doubles x)
 {
-    double lanes[DOUBLE_LANES];
-    AT(Doubles, lanes) = x;
-    for (int half = DOUBLE_LANES / 2; half; half /= 2)
-        for (int lane = 0; lane < half; lane++)
-            lanes[lane] += lanes[lane + half];
-    return lanes[0];
+#if VECTOR_BYTES == 64
+    return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
+#elif VECTOR_BYTES == 32
+    return (x[0] + x[2]) + (x[1] + x[3]);
+#else
+    return x[0] + x[1];
+#endif
 }
 
 LOOP double dot(const double *x, const double *y, ptrdiff_t n)
@@ -20,7 +21,7 @@ LOOP double dot(const double *x, const double *y, ptrdiff_t n)
                        * AT(Doubles, y + k + v * DOUBLE_LANES);
     for (; k + DOUBLE_LANES <= n; k += DOUBLE_LANES)
         sums[0] += AT(Doubles, x + k) * AT(Doubles, y + k);
-    double sum = sum_lanes((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    double sum = sum_of_lanes((sums[0] + sums[1]) + (sums[2] + sums[3]));
     for (; k < n; k++)
         sum += x[k] * y[k];
     return sum;

@@ -22,17 +22,6 @@ INLINE Doubles multiply_add(Doubles x, Doubles y, Doubles sum)
 #endif
 }
 
-INLINE double sum_of_lanes(Doubles x)
-{
-#if VECTOR_BYTES == 64
-    return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
-#elif VECTOR_BYTES == 32
-    return (x[0] + x[2]) + (x[1] + x[3]);
-#else
-    return x[0] + x[1];
-#endif
-}
-
 /* Of height x width products, those within n_rows x n_cols are added to c. */
 INLINE void add_dots(int height, int width, double *c, ptrdiff_t c_stride, const double *a,
                      ptrdiff_t n_rows, const double *b, ptrdiff_t n_cols, ptrdiff_t stride,
