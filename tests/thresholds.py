@@ -80,7 +80,7 @@ OF_SOLVES = {
     "_fallbacks.large.quasi_newton._MOST_CHORDAL_WORK": 20,
     "_fallbacks.large.quasi_newton._SETTLED_RESIDUAL": 1,
     "_fallbacks.large.violators._ENTRIES_PER_BLOCK": 40,
-    "_fit.small._LARGEST": 8,
+    "_fit.small.LARGEST": 8,
     "_fit.refit._LARGEST_WITH_DENSE_WEIGHTS": 8,
     "_path.grid.MOST_UNLIMITED": 8,
     "_path.grid.ENTRIES_PER_VARIABLE": 2,

@@ -27,7 +27,7 @@ class WeightedSolver:
         self._band: Screen | None = None
         #: S and the caller's weights, where the native pipeline may take them.
         self._dense: tuple[Floats, Floats] | None = None
-        is_small = isinstance(first.source, DenseSource) and first.d <= small._LARGEST
+        is_small = isinstance(first.source, DenseSource) and first.d <= small.LARGEST
         if is_small and first.run.executor is None:
             both = span(0, first.d), span(0, first.d)
             cov, base = first.source.tile(*both), first.weights

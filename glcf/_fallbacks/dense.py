@@ -55,13 +55,7 @@ def solve_groups(
 ) -> Iterator[Part]:
     """Solve each group of variables as a problem of its own. Without a start they may overlap."""
     run, is_sent = problem.run, problem.run.executor is not None
-    entries, most = (sizes * sizes).cumsum(), _ENTRIES_PER_BATCH
-    if is_sent:
-        most = min(most, 1 + entries[-1] // (_BATCHES_PER_WORKER * run.n_workers))
-    parts = [labels]
-    if entries[-1] >= most:
-        parts = np.split(labels, np.flatnonzero(np.diff(entries // most)) + 1)
-    batches = [groups_of(part) for part in parts]
+    batches = [groups_of(part) for part in in_batches(labels, sizes, _ENTRIES_PER_BATCH, run)]
 
     def task(groups: Groups) -> tuple[object, ...]:
         own = None if start is None else start.within(groups.members, problem.labels)
@@ -71,6 +65,16 @@ def solve_groups(
         if is_sent:
             run.advance(len(groups.members))
         yield Part(groups, *answer)
+
+
+def in_batches(labels: Offsets, sizes: Offsets, most: int, run: Run) -> list[Offsets]:
+    """Runs of labels whose blocks have about `most` entries, or fewer to keep all workers busy."""
+    entries = (sizes * sizes).cumsum()
+    if run.executor is not None:
+        most = min(most, 1 + entries[-1] // (_BATCHES_PER_WORKER * run.n_workers))
+    if entries[-1] < most:
+        return [labels]
+    return np.split(labels, np.flatnonzero(np.diff(entries // most)) + 1)
 
 
 def _require_room(size: int, bytes_per_entry: int, settings: Settings) -> None:

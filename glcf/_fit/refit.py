@@ -84,9 +84,7 @@ def refit_source(source: Source, edges: EdgeList, settings: Settings) -> Fit:
     try:
         fit = _small_refit(source, edges, settings)
         if fit is None:
-            screener = Screener(
-                source, GraphWeights(source.d, edges.with_values(np.zeros(edges.size)))
-            )
+            screener = Screener(source, _unpenalised(edges, source.d))
             fit = solve(Problem(screener, screener.above(0, False), 1, False), settings)
     except NoSolutionError as error:
         raise NoSolutionError(
@@ -121,5 +119,8 @@ def _small_refit(source: Source, edges: EdgeList, settings: Settings) -> Fit | N
 
 
 def _unpenalised_on(graph: Any, variables: Variables) -> GraphWeights:
-    edges = as_edges("graph", graph, variables)
-    return GraphWeights(variables.d, edges.with_values(np.zeros(edges.size)))
+    return _unpenalised(as_edges("graph", graph, variables), variables.d)
+
+
+def _unpenalised(edges: EdgeList, d: int) -> GraphWeights:
+    return GraphWeights(d, edges.with_values(np.zeros(edges.size)))

@@ -26,7 +26,7 @@ from glcf._runtime.run import open_team
 from glcf._sources import DenseSource, Source
 
 # For a single call. Beyond it, Python's steps cost little, and the test of a large tree is quicker.
-_LARGEST = 256
+LARGEST = 256
 _LARGEST_WITHOUT_THREADS = 60  # no kernel starts one, so the cores need not be counted
 _COPIES_OF_WORKSPACE = 3  # over that of a sparse graph, for a full one with a path's state
 
@@ -112,7 +112,7 @@ def small_fit(
     team: TeamHandle,
 ) -> Fit | None:
     d = len(given[0])
-    if d > _LARGEST or not pipeline_takes(d, settings):
+    if d > LARGEST or not pipeline_takes(d, settings):
         return None
     try:
         found = solve_at_once(given, alpha, top_k, start, settings, team)
@@ -127,4 +127,4 @@ def small_fit(
 
 
 def _is_small(cov: Any) -> bool:
-    return type(cov) is np.ndarray and cov.size <= _LARGEST * _LARGEST and cov.ndim == 2
+    return type(cov) is np.ndarray and cov.size <= LARGEST * LARGEST and cov.ndim == 2

@@ -15,13 +15,18 @@ from glcf._formula.apply import apply_formula
 from glcf._formula.certificate import certify_trees
 from glcf._kernels.arrays import EdgeList, Offsets
 from glcf._kernels.base.graph import sort_in_place, symmetric_csr
-from glcf._problem.answer import Part, Precision, Settings, is_certified
+from glcf._problem.answer import (
+    Part,
+    Precision,
+    Settings,
+    describe_shortfall,
+    is_certified,
+    is_rounding,
+)
 from glcf._problem.problem import Problem
 from glcf._results.estimates import Fit
 from glcf._runtime.errors import ConvergenceWarning, advice, no_solution, warn
 
-# A stall is blamed on rounding only if the allowance for that is at least tol over this.
-_ROUNDING_MARGIN = 4
 # The formula reports no allowance, yet even an isolated variable's residual has some rounding.
 _LEAST_ALLOWANCE = 4 * np.finfo(float).eps
 
@@ -89,7 +94,7 @@ def _cause(outcome: np.void, settings: Settings) -> str:
     if not outcome["stalled"] and outcome["out_of_time"]:
         return "max_time ran out"
     allowance = max(outcome["allowance"], _LEAST_ALLOWANCE)
-    if outcome["residual"] > settings.tol <= _ROUNDING_MARGIN * allowance:
+    if is_rounding(outcome["residual"], allowance, settings.tol):
         remedy = advice("raise alpha or tol", "raise tol")
         return f"rounding in float64 alone is near tol or above it; {remedy}"
     if callable(settings.solver):
@@ -109,7 +114,5 @@ def unconverged_state(outcomes: NDArray[np.void], settings: Settings) -> str:
     unsolved = outcomes[~is_certified(outcomes, settings.tol)]
     worst_first = unsolved[(-unsolved["residual"]).argsort(kind="stable")]
     cause = "; and ".join(dict.fromkeys(_cause(each, settings) for each in worst_first))
-    state = f"the KKT residual is {outcomes['residual'].max():.2g}, against tol={settings.tol:g}"
-    if np.isinf(outcomes["gap"].sum()):
-        state += ", and no solution is proved to exist yet"
-    return f"{state}: {cause}"
+    is_bounded = not np.isinf(outcomes["gap"].sum())
+    return f"{describe_shortfall(outcomes['residual'].max(), is_bounded, settings.tol)}: {cause}"

@@ -163,10 +163,8 @@ def bootstrap(
 
 
 def _graph_of(fit: Fit) -> _Graph:
-    edges, diagonal = Precision.of(fit.precision)
-    root = np.sqrt(diagonal)
-    partial = -edges.values / (root[edges.rows] * root[edges.cols])
-    return fit.alpha, edges.pair_keys(len(root)), partial
+    precision = Precision.of(fit.precision)
+    return fit.alpha, precision.edges.pair_keys(len(fit.labels)), precision.partial_correlations()
 
 
 def _quantiles(matrix: sp.csc_array, *shares: float) -> list[Floats]:

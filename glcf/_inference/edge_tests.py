@@ -23,7 +23,7 @@ from glcf._runtime.checks import real_number
 from glcf._runtime.cores import blas_within
 from glcf._runtime.errors import name_variables, warn
 from glcf._runtime.run import Run
-from glcf._selection import _sample_size
+from glcf._selection.sample_size import sample_size
 from glcf._sources import Source, count_missing_ahead, open_source
 from glcf._sources.labels import Variables, own_labels
 
@@ -97,7 +97,7 @@ def edge_tests(
             "the observed variables alone"
         )
     count_missing_ahead([cov], n_threads)
-    n = _sample_size(cov, n_samples, "the tests need")
+    n = sample_size(cov, n_samples, "the tests need")
     max_q = 1.0 if max_q is None else real_number(max_q, "max_q", positive=True)
     if max_q > 1:
         raise ValueError(f"max_q must be at most 1, but is {max_q}")

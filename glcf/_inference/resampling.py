@@ -70,11 +70,8 @@ class Whole(NamedTuple):
             COLLECTED.reset(token)
         for warning in warnings:
             warn(warning)
-        loaded = samples._with_values(samples._values())
-        loaded.names = samples.names
-        return cls(
-            loaded, fitting.of_rows(samples._complete_rows()), fit, frozenset(map(str, warnings))
-        )
+        loaded, fitting = samples._in_memory(), fitting.of_rows(samples._complete_rows())
+        return cls(loaded, fitting, fit, frozenset(map(str, warnings)))
 
     def resample(
         self, run: Run, draws: Draws, count: int, summarise: Callable[[Fit], Any]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from glcf._kernels.arrays import EdgeList, Floats, Indices, Mask, Offsets
+from glcf._kernels.arrays import Floats, Indices, Mask, Offsets
 from glcf._kernels.base.graph import sort_in_place
 from glcf._problem.prior import combine
 from glcf._problem.weights import Weights
@@ -188,11 +188,6 @@ class _Matcher:
         return self.weights if self._order is None else _ReorderedSupport(self.weights, self._order)
 
 
-def _renumbered(edges: EdgeList, numbers: Indices) -> EdgeList:
-    rows, cols = numbers[edges.rows], numbers[edges.cols]
-    return EdgeList(np.minimum(rows, cols), np.maximum(rows, cols), edges.values.copy())
-
-
 class _ReorderedSupport:
     """The pairs that the weights allow, as a group with columns in this order numbers them."""
 
@@ -200,7 +195,7 @@ class _ReorderedSupport:
         self._weights, self._numbers = weights, order.argsort().astype(np.int32)
         self.allows_all, self.listed = weights.allows_all, weights.listed
         if weights.listed is not None:
-            listed = _renumbered(weights.listed, order.astype(np.int32))
+            listed = weights.listed.permuted(order.astype(np.int32))
             self.listed = listed.take(listed.pair_keys(len(order)).argsort())
 
     def allows(self, rows: Indices, cols: Indices) -> Mask:
@@ -220,7 +215,7 @@ class _Reordered(Source):
 
     def screen(self, rule: Rule) -> Screen:
         entries, floor = self._source.screen(rule)
-        entries = _renumbered(entries, self._order.argsort().astype(np.int32))
+        entries = entries.permuted(self._order.argsort().astype(np.int32))
         sort_in_place(self.d, entries, self.run.team)
         return Screen(entries, floor)
 

@@ -106,9 +106,8 @@ class JointProblem:
         """New copies of each group's covariances, and of the weights, end to end."""
         _, sizes, members = components
         blocks = [source.blocks(members, sizes) for source in self.sources.each]
-        steps = sizes.repeat(sizes) + 1  # from one diagonal entry to the next
-        steps[sizes.cumsum() - 1] = 1
+        places = components.diagonal_places()
         for own, diagonal in zip(blocks, self.diagonals, strict=True):
-            own[steps.cumsum() - steps] = diagonal[members]
+            own[places] = diagonal[members]
         weights = self.sources.weights
         return blocks, None if weights is None else weights.blocks(members, sizes, self.run)

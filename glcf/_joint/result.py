@@ -14,6 +14,7 @@ from glcf._joint.model import Model, Stack
 from glcf._kernels.arrays import Floats, Indices
 from glcf._problem.answer import Precision, is_certified
 from glcf._results.estimates import Fit
+from glcf._results.records import records, variable_labels
 from glcf._runtime.errors import name_variables
 from glcf._runtime.storage import Stored
 
@@ -82,16 +83,12 @@ class JointFit(Stored, Sequence[Fit]):
             group penalty, which shares zeros but makes no values equal.
         """
         (rows, cols, values, _), partial = self._differing(structural)
-        ends: Any = np.arange(len(self.labels))
-        if self.names is not None:
-            ends = np.fromiter(self.names, object, len(self.labels))
+        ends = variable_labels(len(self.labels), self.names)
         columns = {"source": ends[rows], "target": ends[cols], "spread": np.ptp(partial, axis=1)}
         keys = self.groups if len(set(map(str, self.groups))) == len(self) else range(len(self))
         for what, matrix in ("precision", values), ("partial_correlation", partial):
             columns |= {f"{what}_{key}": matrix[:, k] for k, key in enumerate(keys)}
-        table = np.empty(len(rows), [(name, column.dtype) for name, column in columns.items()])
-        for name, column in columns.items():
-            table[name] = column
+        table = records(**columns)
         return table[np.argsort(-table["spread"], kind="stable")]
 
     def _stack(self) -> Stack:

@@ -20,7 +20,7 @@ from glcf._results.grid_selection import GridSelection
 from glcf._runtime.checks import real_number
 from glcf._runtime.errors import NoSolutionError
 from glcf._runtime.run import Run
-from glcf._selection import _sample_size
+from glcf._selection.sample_size import sample_size
 from glcf._selection.two_penalties import Scored, falling_axis, search_grid
 from glcf._sources import count_missing_ahead
 
@@ -174,7 +174,7 @@ def _sample_counts(inputs: Inputs, given: Any) -> Floats:
         counts = np.full(len(inputs.keys), real_number(given, "n_samples", positive=True))
     for key, cov, count in zip(inputs.keys, inputs.covs, counts, strict=True):
         with blamed_on(key):  # with log n at or below zero, an edge would cost nothing
-            _sample_size(cov, None if given is None else count)
+            sample_size(cov, None if given is None else count)
     return counts
 
 

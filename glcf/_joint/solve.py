@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from glcf._fallbacks.dense import in_batches
 from glcf._fit.solve import solve, unconverged_state
 from glcf._joint.groups import Sources, blamed_on
 from glcf._joint.model import Model, Stack
@@ -33,7 +34,6 @@ _HISTORY_BYTES = 84
 # A component that is unproved after so many sweeps is suspected of having no solution.
 _FULL_TRY = 200
 _VALUES_PER_BATCH = 1 << 23
-_BATCHES_PER_WORKER = 4
 
 
 class Solver:
@@ -140,11 +140,8 @@ def _solve_coupled(
 def _batches(problem: JointProblem) -> Iterator[Groups]:
     """Largest first."""
     labels = (-problem.sizes).argsort(kind="stable")
-    entries = (problem.sizes[labels] ** 2).cumsum()
     most = max(_VALUES_PER_BATCH // problem.model.n_groups, 1)
-    if problem.run.executor is not None:
-        most = min(most, 1 + entries[-1] // (_BATCHES_PER_WORKER * problem.run.n_workers))
-    return map(problem.components, np.split(labels, np.flatnonzero(np.diff(entries // most)) + 1))
+    return map(problem.components, in_batches(labels, problem.sizes[labels], most, problem.run))
 
 
 def _require_room(problem: JointProblem, labels: Offsets) -> bool:

@@ -54,7 +54,7 @@ class EdgeList(NamedTuple):
     @classmethod
     def above_diagonal(cls, matrix: Any) -> EdgeList:
         """The nonzero entries of a dense or sparse matrix, sorted."""
-        upper = sp.csr_array(sp.triu(matrix, 1), dtype=np.float64)
+        upper = sp.csr_array(sp.triu(sp.coo_array(matrix), 1), dtype=np.float64)
         upper.sum_duplicates()
         upper.eliminate_zeros()
         rows = np.repeat(np.arange(upper.shape[0], dtype=np.int32), np.diff(upper.indptr))
@@ -82,6 +82,11 @@ class EdgeList(NamedTuple):
     def renumbered(self, numbers: Indices) -> EdgeList:
         """With variable i called numbers[i]; the numbering must keep each edge's ends in order."""
         return EdgeList(numbers[self.rows], numbers[self.cols], self.values)
+
+    def permuted(self, numbers: Indices) -> EdgeList:
+        """A copy with variable i called numbers[i], in any order. It is no longer sorted."""
+        rows, cols, values = self.renumbered(numbers)
+        return EdgeList(np.minimum(rows, cols), np.maximum(rows, cols), values.copy())
 
     def within(self, members: Indices, d: int) -> EdgeList:
         """The edges among these ascending variables out of d, numbered from zero."""

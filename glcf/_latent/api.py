@@ -8,7 +8,7 @@ from glcf._kernels.base.graph import symmetric_csr
 from glcf._kernels.screen.components import split
 from glcf._latent.model import Data, Model
 from glcf._latent.solve import Outcome, n_digits, solve
-from glcf._problem.answer import DEFAULT_MAX_ITER, Precision, Settings
+from glcf._problem.answer import DEFAULT_MAX_ITER, Precision, Settings, describe_shortfall
 from glcf._results.estimates import Partition
 from glcf._results.latent import LatentFit
 from glcf._runtime.checks import real_number
@@ -120,7 +120,5 @@ def shortfall(fit: LatentFit, outcome: Outcome, settings: Settings) -> str | Non
     """What is said of an unconverged fit."""
     if outcome.cause is None:
         return None
-    state = f"the KKT residual is {fit.kkt_residual:.2g}, against tol={settings.tol:g}"
-    if not outcome.answer.is_bounded:
-        state += ", and no solution is proved to exist yet"
+    state = describe_shortfall(fit.kkt_residual, outcome.answer.is_bounded, settings.tol)
     return f"at alpha={fit.alpha:.6g} and mu={fit.mu:.6g} {state}: {outcome.cause}"

@@ -21,8 +21,8 @@ from glcf._runtime.checks import real_number
 from glcf._runtime.cores import blas_within
 from glcf._runtime.errors import NoSolutionError
 from glcf._runtime.run import Run
-from glcf._selection import _sample_size
 from glcf._selection.likelihood import cost_of_an_edge
+from glcf._selection.sample_size import sample_size
 from glcf._selection.two_penalties import Scored, falling_axis, search_grid
 from glcf._sources import count_missing_ahead
 
@@ -94,7 +94,7 @@ def select_latent(
     """
     settings = Settings.checked(tol, max_iter, "auto")
     count_missing_ahead([cov], n_threads)
-    n, gamma = _sample_size(cov, n_samples), real_number(gamma, "gamma")
+    n, gamma = sample_size(cov, n_samples), real_number(gamma, "gamma")
     alphas, mus = falling_axis(alphas, "alphas"), falling_axis(mus, "mus")
     with Run(n_threads, None, progress, max_time) as run, blas_within(run.team.n_threads):
         data = Data(cov, weights, support, penalize_diagonal, check_input, run)

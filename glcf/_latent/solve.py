@@ -15,7 +15,7 @@ from glcf._latent.interior import interior_steps
 from glcf._latent.model import EPSILON, Model, Triangle
 from glcf._latent.newton import newton_steps
 from glcf._latent.point import Point, evaluate
-from glcf._problem.answer import DEFAULT_MAX_ITER, Precision, Settings
+from glcf._problem.answer import DEFAULT_MAX_ITER, Precision, Settings, is_rounding
 
 # A method has stalled when so many steps neither bring the violation down to this share, nor gain
 # this much of the objective for each variable.
@@ -24,8 +24,6 @@ _MOST_STEPS_IN_A_TURN = 120
 _FIRST_ACCURACY = 0.3
 # Below this violation the certificate is asked whatever tol is, to see if rounding forbids more.
 _NEAR_ROUNDING = 1e-11
-# A stall is blamed on rounding only if the allowance for that is at least tol over this.
-_ROUNDING_MARGIN = 4
 
 
 class Outcome(NamedTuple):
@@ -49,7 +47,7 @@ def solve(model: Model, settings: Settings, start: Precision | None) -> Outcome:
         cause = f"max_iter={settings.max_iter} ran out"
     elif model.run.out_of_time:
         cause = "max_time ran out"
-    elif answer.residual > settings.tol <= _ROUNDING_MARGIN * answer.allowance:
+    elif is_rounding(answer.residual, answer.allowance, settings.tol):
         cause = "rounding in float64 alone is near tol or above it; raise alpha, mu or tol"
     else:
         cause = "the solvers stopped making progress, for no known cause; raise alpha or mu"

@@ -30,6 +30,16 @@ def is_certified(outcomes: NDArray[np.void], tol: float) -> Mask:
     return (outcomes["residual"] <= tol) & (outcomes["gap"] < np.inf)
 
 
+def is_rounding(residual: float, allowance: float, tol: float) -> bool:
+    """A stall is blamed on rounding only if the allowance for that is at least a quarter of tol."""
+    return residual > tol <= 4 * allowance
+
+
+def describe_shortfall(residual: float, is_bounded: bool, tol: float) -> str:
+    state = f"the KKT residual is {residual:.2g}, against tol={tol:g}"
+    return state if is_bounded else f"{state}, and no solution is proved to exist yet"
+
+
 class Settings(NamedTuple):
     tol: float
     #: Zero gives the start, or else the formula, made positive definite.
@@ -84,6 +94,11 @@ class Precision(NamedTuple):
         if not np.isfinite(matrix.data).all() or matrix.diagonal().min() <= 0:
             raise ValueError("init must be a precision matrix: finite, with a positive diagonal")
         return cls(EdgeList.above_diagonal(matrix / 2 + matrix.T / 2), matrix.diagonal())
+
+    def partial_correlations(self) -> Floats:
+        """For each edge, -Theta_ij / sqrt(Theta_ii Theta_jj)."""
+        (rows, cols, values), root = self.edges, np.sqrt(self.diagonal)
+        return -values / (root[rows] * root[cols])
 
     def within(self, members: Indices, labels: Indices) -> Precision:
         """A copy of the part inside some whole components, with `members` numbered from zero."""

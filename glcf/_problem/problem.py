@@ -33,6 +33,12 @@ class Groups(NamedTuple):
     sizes: Offsets
     members: Indices
 
+    def diagonal_places(self) -> Offsets:
+        """Of the members, in their square blocks laid end to end."""
+        steps = self.sizes.repeat(self.sizes) + 1  # from one diagonal entry to the next
+        steps[self.sizes.cumsum() - 1] = 1
+        return steps.cumsum() - steps
+
 
 class Problem:
     """The graphical lasso at one penalty, for which `screen` reaches down to alpha or lower."""
@@ -123,9 +129,7 @@ class Problem:
         _, sizes, members = groups
         blocks = self.source.blocks(members, sizes)
         if self.penalize_diagonal:
-            within = np.arange(len(members)) - (sizes.cumsum() - sizes).repeat(sizes)
-            corners = ((sizes**2).cumsum() - sizes**2).repeat(sizes)
-            blocks[corners + within * (sizes.repeat(sizes) + 1)] = self.diagonal[members]
+            blocks[groups.diagonal_places()] = self.diagonal[members]
         weights = self.weights
         return blocks, None if weights is None else weights.blocks(members, sizes, self.run)
 

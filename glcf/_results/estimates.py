@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from glcf import _linalg
 from glcf._formula.apply import Formula
 from glcf._kernels.arrays import EdgeList, Floats, Indices, Solved, SymmetricCSR
-from glcf._problem.answer import is_certified
+from glcf._problem.answer import Precision, is_certified
 from glcf._problem.problem import Problem
 from glcf._results.centrality import centrality_table
 from glcf._results.records import records, variable_labels
@@ -224,8 +224,8 @@ class Estimate(Stored):
         return graph
 
     def _edges_with_partials(self) -> tuple[EdgeList, Floats]:
-        edges, root = EdgeList.above_diagonal(self.precision), np.sqrt(self.precision.diagonal())
-        return edges, -edges.values / (root[edges.rows] * root[edges.cols])
+        edges = EdgeList.above_diagonal(self.precision)
+        return edges, Precision(edges, self.precision.diagonal()).partial_correlations()
 
     def _summary(self, verdict: str) -> str:
         return (

@@ -1,4 +1,4 @@
-"""Structured arrays with a row for each variable or pair."""
+"""Structured arrays with a row for each variable, pair or component."""
 
 from __future__ import annotations
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from glcf._kernels.arrays import EdgeList, Floats, Indices, SymmetricCSR
 from glcf._kernels.formula.tree import forest_cholesky
 from glcf._problem.answer import METHODS
+from glcf._results.records import records
 
 
 def component_table(
@@ -16,17 +17,13 @@ def component_table(
 ) -> NDArray[np.void]:
     sizes = np.bincount(labels)
     entries = np.bincount(labels, np.diff(precision.indptr)).astype(np.intp)
-    columns = {
-        "size": sizes,
-        "edges": (entries - sizes) // 2,
-        "method": np.array(METHODS)[methods],
-        "iterations": np.asarray(iterations),
+    return records(
+        size=sizes,
+        edges=(entries - sizes) // 2,
+        method=np.array(METHODS)[methods],
+        iterations=np.asarray(iterations),
         **more,
-    }
-    table = np.empty(len(sizes), [(name, column.dtype) for name, column in columns.items()])
-    for name, column in columns.items():
-        table[name] = column
-    return table
+    )
 
 
 def outcome_table(

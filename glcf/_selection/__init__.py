@@ -25,6 +25,7 @@ from glcf._selection.descent import Choice
 from glcf._selection.options import warn_of_unused
 from glcf._selection.progress import Progress
 from glcf._selection.ric import draw_shifts
+from glcf._selection.sample_size import sample_size
 from glcf._selection.stars import draw_subsamples
 from glcf._sources import Samples, count_missing_ahead
 
@@ -216,7 +217,7 @@ def select(
     arguments: tuple[Any, ...]
     if criterion == "ebic":
         method = Criteria.by_ebic
-        arguments = _sample_size(cov, n_samples), real_number(gamma, "gamma")
+        arguments = sample_size(cov, n_samples), real_number(gamma, "gamma")
     elif criterion == "cv":
         method, arguments = Criteria.by_cross_validation, (cov, make_folds(cov, cv, groups, rng))
     elif criterion == "stars":
@@ -241,17 +242,3 @@ def select(
     for warning in criteria.warnings:
         warn(warning)
     return Selection(criterion, choice, grid)
-
-
-def _sample_size(cov: Any, n_samples: Any, who_needs: str = "EBIC needs") -> float:
-    if n_samples is None and not isinstance(cov, Samples):
-        raise ValueError(f"{who_needs} the number of samples: pass n_samples=, or glcf.Samples(X)")
-    n = real_number(cov.n_samples if n_samples is None else n_samples, "n_samples")
-    if n >= 2:
-        return n
-    if n_samples is None and cov.sample_weight is not None:
-        raise ValueError(
-            f"{who_needs} at least 2 samples, but sample_weight is so uneven that the rows count "
-            f"as {n:.3g}. If the weights count repeated rows, pass their sum as n_samples"
-        )
-    raise ValueError(f"n_samples must be at least 2, but is {n:g}")

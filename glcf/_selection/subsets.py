@@ -50,10 +50,7 @@ class Resampling(NamedTuple):
 
     @classmethod
     def of(cls, samples: Samples | None, problem: Problem, settings: Settings) -> Resampling:
-        loaded = None
-        if samples is not None:
-            loaded = samples._with_values(samples._values())
-            loaded.names = samples.names
+        loaded = None if samples is None else samples._in_memory()
         return cls(loaded, problem.weights, problem.penalize_diagonal, settings)
 
 

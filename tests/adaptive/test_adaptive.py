@@ -42,7 +42,7 @@ def chain(n, d):
 
 
 @penalties
-@pytest.mark.parametrize("lowered", [[], ["_fit.small._LARGEST"]])
+@pytest.mark.parametrize("lowered", [[], ["_fit.small.LARGEST"]])
 def test_it_is_the_limit_of_a_plain_loop(penalty, lowered):
     with thresholds.lowered(lowered):
         fit = adaptive(S, 0.2, penalty=penalty, tol=1e-9)
@@ -88,7 +88,7 @@ def test_zero_weights_are_stored_and_pickle():
 
 
 @pytest.mark.parametrize(
-    "lowered", [[], ["_fit.small._LARGEST", "_problem.prior.MOST_LISTED_SHARE"]]
+    "lowered", [[], ["_fit.small.LARGEST", "_problem.prior.MOST_LISTED_SHARE"]]
 )
 def test_the_callers_options_apply_by_label(lowered):
     pd, rng = pytest.importorskip("pandas"), np.random.default_rng(0)
@@ -214,7 +214,7 @@ def test_ctrl_c_ends_the_rounds(monkeypatch):
     monkeypatch.setattr(LoweredWeights, "widened", lambda *_: signal.raise_signal(signal.SIGINT))
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        with thresholds.lowered(["_fit.small._LARGEST"]), pytest.raises(KeyboardInterrupt):
+        with thresholds.lowered(["_fit.small.LARGEST"]), pytest.raises(KeyboardInterrupt):
             adaptive(S, 0.2)
     finally:
         signal.signal(signal.SIGINT, handler)

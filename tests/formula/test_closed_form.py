@@ -169,7 +169,7 @@ def second_screen_rounds_otherwise(request, monkeypatch):
         return Screen(entries.with_values(factor * entries.values), floor)
 
     monkeypatch.setattr(Screener, "above", rounded)
-    with thresholds.lowered(["_fit.small._LARGEST", "_fallbacks.large.SMALLEST_SIZE"]):
+    with thresholds.lowered(["_fit.small.LARGEST", "_fallbacks.large.SMALLEST_SIZE"]):
         yield
     assert calls[:2] == [False, True]
 

@@ -146,7 +146,6 @@ class _Sweeps:
         return has_new
 
     def _renumbered(self, edges: EdgeList, numbers: Indices) -> EdgeList:
-        rows, cols, values = edges.renumbered(numbers)
-        edges = EdgeList(np.minimum(rows, cols), np.maximum(rows, cols), values)
+        edges = edges.permuted(numbers)
         sort_in_place(len(numbers), edges, self._component.team)
         return edges

@@ -199,6 +199,12 @@ class Samples(Rows):
         self._ordinal_columns()
         return self._of_rows(rows)
 
+    def _in_memory(self) -> Samples:
+        """The rows that are left, in memory, with the same options and names."""
+        loaded = self._with_values(self._values())
+        loaded.names = self.names
+        return loaded
+
     def _with_values(self, values: Any) -> Samples:
         """Values derived from these, under the same options, with no rows to drop or warnings.
 
