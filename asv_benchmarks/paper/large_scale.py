@@ -27,6 +27,7 @@ def covariance(samples: np.ndarray) -> np.ndarray:
 
 
 #: Table 1: seconds for the closed form, QUIC cold and warm, glasso cold and warm, and elementary.
+#: None is a method that did not finish.
 PUBLISHED_SECONDS = {
     (2000, 5): (0.1, 2.0, 1.4, 42.8, 13.5, 0.2),
     (2000, 10): (0.1, 3.0, 2.1, 43.8, 15.3, 0.2),
@@ -34,6 +35,12 @@ PUBLISHED_SECONDS = {
     (4000, 10): (0.5, 21.5, 12.0, 467.6, 156.2, 2.9),
     (8000, 5): (2.5, 78.7, 49.3, 3675.1, 1011.2, 11.3),
     (8000, 10): (2.5, 111.7, 88.4, 3784.3, 1278.8, 22.2),
+    (12_000, 5): (7.8, 243.8, 153.1, None, 3233.0, 31.8),
+    (12_000, 10): (7.4, 333.6, 251.0, None, 3437.2, 70.2),
+    (16_000, 5): (17.1, 570.0, 322.8, None, 6545.0, 67.2),
+    (16_000, 10): (18.5, 787.4, 616.4, None, 9960.8, 174.8),
+    (20_000, 5): (39.4, 1266.5, 539.4, None, None, 107.8),
+    (20_000, 10): (37.4, 1683.8, 1392.5, None, None, 211.5),
 }
 
 #: Table 2: ℓF and TPR of the closed form, the graphical lasso and the elementary estimator.

@@ -8,7 +8,7 @@ import numpy as np
 
 import glcf
 from asv_benchmarks.paper.elementary import elementary
-from asv_benchmarks.paper.large_scale import PUBLISHED_SECONDS, covariance
+from asv_benchmarks.paper.large_scale import LARGEST_COMPARED, PUBLISHED_SECONDS, SIZES, covariance
 from asv_benchmarks.paper.options import Options
 from asv_benchmarks.paper.report import Report
 from asv_benchmarks.peers import solvers
@@ -24,6 +24,8 @@ _PEERS = {
 }
 #: glasso runs at its default.
 _TOLERANCES = {"QUIC": 1e-6, "R glasso": 1e-4}
+#: The judge is dense, and needs 80 d² bytes. Table 2 has the certificates of the larger problems.
+_LARGEST_JUDGED = 8000
 METHODS = "closed form", *_PEERS, "elementary", "exact"
 #: The methods that aim at the optimum.
 SOLVERS = "closed form", *_PEERS, "exact"
@@ -39,17 +41,21 @@ def run(report: Report, options: Options) -> None:
     )
     accuracy_rows = []
     with report.table("d", "nonzeros", *METHODS) as row:
-        for case in options.cases((500,), (2000, 4000, 8000)):
+        for case in options.cases((500,), [d for d in SIZES if d <= LARGEST_COMPARED]):
             model, samples = case.draw()
             cov = covariance(samples)
             alpha = glcf.threshold(cov, top_k=model.n_edges).alpha
             seconds, precisions = _time_methods(cov, alpha, model.n_edges, running, limit)
             running &= precisions.keys()
             for name, theirs in zip(METHODS, PUBLISHED_SECONDS.get(case, ()), strict=False):
-                seconds[name] += f" ({theirs:g})"
+                seconds[name] += " (–)" if theirs is None else f" ({theirs:g})"
             row(case.d, model.precision.nnz, *seconds.values())
-            accuracy_rows.append([case.d, model.precision.nnz, *_judge(cov, alpha, precisions)])
+            if case.d <= _LARGEST_JUDGED:
+                verdicts = _judge(cov, alpha, precisions)
+                accuracy_rows.append([case.d, model.precision.nnz, *verdicts])
 
+    if not accuracy_rows:
+        return
     report.paragraph("The closed form's relative gap, and the KKT residual of each answer:")
     with report.table("d", "nonzeros", "relative gap", *SOLVERS) as row:
         for cells in accuracy_rows:
