@@ -93,6 +93,17 @@ def test_local_graphs_are_solved_from_stitched_pieces(scaled_down, monkeypatch, 
     assert np.abs(start.theta[: len(cov)] - fit.precision.diagonal()).max() < 0.05
 
 
+def test_pieces_that_are_widened_twice_give_a_closer_start(scaled_down, monkeypatch):
+    samples, errors = field(8, 60), []
+    starts, cov = spy(monkeypatch, pieces, "stitched_start"), reference.correlation(samples)
+    for thin in 0, 8:
+        monkeypatch.setattr(pieces, "_THIN_WIDENING", thin)
+        fit = glcf.graphical_lasso(cov, 0.4, solver="sparse")
+        assert_optimal(fit, cov)
+        errors.append(np.abs(starts.pop().theta[: len(cov)] - fit.precision.diagonal()).max())
+    assert errors[1] < errors[0] / 10
+
+
 @pytest.mark.parametrize(("d", "method"), [(1000, "coordinate"), (4000, "sparse")])
 def test_auto_takes_pieces_on_a_wide_band_once_it_is_long(d, method):
     fit = glcf.graphical_lasso(glcf.Samples(chain(d, rho=0.98), standardize=True), 0.4)

@@ -28,6 +28,8 @@ from glcf._sources.base import span
 PART_SIZE = 300
 #: No piece may be larger than this many parts.
 MOST_WIDENING = 12
+# Below this, as on chains, the neighbours' neighbours cost little, and save a step on the whole.
+_THIN_WIDENING = 1.25
 _PROBES = 3
 #: So many are solved first, to tol; how well they agree sets the tolerance of the rest.
 PILOT_PIECES = 4
@@ -56,6 +58,8 @@ def stitched_start(component: Component, settings: Settings) -> Start | None:
     parts = partition(graph, PART_SIZE, component.team)
     owners = sp.csr_array((np.ones(size), (parts, np.arange(size))))
     pieces = owners @ graph.to_scipy()
+    if pieces.nnz < _THIN_WIDENING * size:
+        pieces = pieces @ graph.to_scipy()
     pieces.sort_indices()
     if np.diff(pieces.indptr).max() > MOST_WIDENING * PART_SIZE:
         return None
