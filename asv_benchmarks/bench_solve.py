@@ -7,7 +7,7 @@ from . import problems
 
 
 class Solve:
-    params = [["paper", "tree", "cycle", "factors", "few samples"]]
+    params = [["paper", "tree", "cycle", "factors", "few samples", "few zeros"]]
     param_names = ["problem"]
 
     def setup(self, problem):
@@ -20,7 +20,11 @@ class Solve:
         elif problem == "cycle":
             self.cov, self.penalty = datasets.cycle_covariance(500, seed=0), {"alpha": 0.75}
         else:
-            n, d, alpha = (1000, 400, 0.2) if problem == "factors" else (40, 1500, 0.75)
+            n, d, alpha = {
+                "factors": (1000, 400, 0.2),
+                "few samples": (40, 1500, 0.75),
+                "few zeros": (1000, 400, 0.004),
+            }[problem]
             self.cov = problems.correlation(problems.factor_samples(n, d))
             self.penalty = {"alpha": alpha}
 

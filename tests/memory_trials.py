@@ -30,6 +30,7 @@ SAMPLES = reference.factor_samples(12, 9)
 COV = reference.correlation(SAMPLES)
 CHAIN = np.eye(9) + 0.4 * (np.eye(9, k=1) + np.eye(9, k=-1))
 TWINS = np.kron(np.eye(2), reference.correlation(reference.factor_samples(40, 36)))
+WEAK = reference.correlation(reference.factor_samples(200, 64))
 WEIGHTS = np.where(CHAIN == 0.4, 0.5, 1)
 STACK, ALPHAS = np.array([COV, CHAIN, COV * COV]), np.geomspace(0.6, 0.05, 7)
 BAND = SymmetricCSR.of(sp.csr_array(sum(np.eye(300, k=k) for k in range(-2, 3))))
@@ -85,6 +86,7 @@ DEARER_CALLS = {
     "dissection": lambda: nested_dissection_order(BAND, TeamHandle()),
     "partition": lambda: partition(BAND, 100, TeamHandle()),
     "sparse": lambda: glcf.graphical_lasso(COV, 0.4, solver="sparse", tol=1e-3).objective,
+    "projections": lambda: glcf.graphical_lasso(WEAK, 1e-3),
     "threads": lambda: glcf.graphical_lasso(TWINS, 0.3, n_threads=2),
     "weighted": lambda: glcf.graphical_lasso(COV, 0.1, weights=WEIGHTS, init=CHAIN),
     "top k": lambda: glcf.graphical_lasso(COV, top_k=20, penalize_diagonal=True),

@@ -15,6 +15,7 @@ FLOORS = [
     "_kernels.samples _kernels.linalg _kernels.centrality",
     "_kernels.certificate _kernels.supernodal",
     "_kernels.coordinate _kernels.newton _kernels.joint",
+    "_kernels.projection",
     "_kernels.dense",
     "_kernels.pipeline",
     "_runtime",

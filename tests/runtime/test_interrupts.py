@@ -37,6 +37,11 @@ def hard_solve(solver, copies=1):
     )
 
 
+def few_zeros():
+    cov = reference.correlation(reference.factor_samples(1000, 900))
+    return lambda n_threads: glcf.graphical_lasso(cov, 1e-4, tol=1e-14, n_threads=n_threads)
+
+
 def smooth_kernel():
     """The sweeps soon stall, and Newton's direct solve takes seconds."""
     points = np.random.default_rng(100).uniform(0, 20, 100)
@@ -59,6 +64,7 @@ CALLS = {
     "newton": lambda: hard_solve("newton"),
     "sparse": lambda: hard_solve("sparse"),
     "several components": lambda: hard_solve("newton", copies=4),
+    "projections": few_zeros,
     "direct Newton": smooth_kernel,
     "joint": hard_joint,
     "screening": wide_screen,

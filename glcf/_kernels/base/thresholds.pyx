@@ -33,6 +33,9 @@ define(MAX_SIZE_INVERTED_WHOLE, "MAX_SIZE_INVERTED_WHOLE", 128)
 define(MIN_ACTIVE_FOR_DESCENT, "MIN_ACTIVE_FOR_DESCENT", 128)
 # A factorisation of n variables costs about n / 6 passes of that descent.
 define(VARIABLES_PER_PASS, "VARIABLES_PER_PASS", 6)
+# From this size, and this share of the pairs as edges, sweeps by projections beat those by lassos.
+define(MIN_PROJECTED_SIZE, "MIN_PROJECTED_SIZE", 64)
+define(MIN_PROJECTED_PERCENT, "MIN_PROJECTED_PERCENT", 40)
 # Gauss-Jordan steps on a smaller matrix take PANEL_WIDTH rows.
 define(MIN_SIZE_FOR_MAX_ROWS, "MIN_SIZE_FOR_MAX_ROWS", 256)
 # The columns of L in a panel of a supernode, and the squares in which its inverse is gathered.

@@ -45,3 +45,4 @@ cdef Status propose_rough(Search* search, Edges* edges, double* diagonal) noexce
 cdef bint is_certified(const Search* search, const Iterate* iterate) noexcept nogil
 cdef bint is_solved(const Search* search) noexcept nogil
 cdef bint is_exhausted(Search* search) noexcept nogil
+cdef double next_goal(const Search* search, double change) noexcept nogil

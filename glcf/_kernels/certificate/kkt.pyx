@@ -267,3 +267,9 @@ cdef bint is_solved(const Search* search) noexcept nogil:
 
 cdef bint is_exhausted(Search* search) noexcept nogil:
     return search.iterations >= search.max_iter or team_out_of_time(search.team)
+
+
+cdef double next_goal(const Search* search, double change) noexcept nogil:
+    """The change of a sweep at which to propose again, after one made at `change` has failed."""
+    cdef double residual = search.last_residual
+    return change * (0.5 * search.tol / residual if search.tol < residual < INFINITY else 0.1)

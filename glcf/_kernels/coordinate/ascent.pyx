@@ -7,13 +7,13 @@ Shortcuts (see `Sor`) and unchecked starts can make a nearly singular W indefini
 restarts `safeguarded`: without them.
 """
 
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport isfinite
 
 from ..base.arena cimport Arena, arena_close, arena_open, take_doubles
 from ..base.graph cimport Edges, Sparse
 from ..base.status cimport LIMIT_REACHED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK, STALLED
 from ..certificate.dual cimport TOWARDS_INVERSE, Dual, best_dual, bound_gap_by_sweeps, dual_point
-from ..certificate.kkt cimport is_exhausted, is_solved, propose, propose_rough
+from ..certificate.kkt cimport is_exhausted, is_solved, next_goal, propose, propose_rough
 from .box cimport Box
 from .sor cimport (
     Sor, advance, convert, expected_residual, first_item_size, is_stalled, sor_close, sor_open,
@@ -61,7 +61,7 @@ cdef Status propose_columns(Search* search, const Sor* sor, bint rough) noexcept
 
 cdef Status iterate(Search* search, Sor* sor) noexcept nogil:
     """Sweep until solved (OK), out of iterations or time, or stalled."""
-    cdef double goal = 0, residual, cut  # once a certificate has failed, the change to reach
+    cdef double goal = 0  # once a certificate has failed, the change to reach
     cdef Status status
     while True:
         status = advance(sor)
@@ -77,9 +77,7 @@ cdef Status iterate(Search* search, Sor* sor) noexcept nogil:
                 status = OK  # W is positive definite, but the Theta of its columns is not yet
             if status != OK or is_solved(search):
                 return status
-            residual = search.last_residual
-            cut = 0.5 * search.tol / residual if search.tol < residual < INFINITY else 0.1
-            goal = sor.change * cut
+            goal = next_goal(search, sor.change)
         if is_stalled(sor):
             return STALLED
 

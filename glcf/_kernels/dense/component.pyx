@@ -3,11 +3,9 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, isinf, log, sqrt
 
-from ..base.arena cimport (
-    arena_close, arena_open, padded_stride, round_up, take_doubles, take_ints, zero_doubles,
-)
+from ..base.arena cimport arena_close, arena_open, padded_stride, take_doubles, take_ints
 from ..base.graph cimport Sparse, append_nonzero, split_upper, take_edges, take_sparse
-from ..base.simd cimport PANEL_WIDTH
+from ..base.simd cimport Strided
 from ..base.status cimport LIMIT_REACHED, NO_MEMORY, NO_SOLUTION, NOT_POSITIVE_DEFINITE, OK, STALLED
 from ..certificate.block cimport Block, covariance_of, penalty, soft_threshold
 from ..certificate.dual cimport bound_gap_by_dual
@@ -16,8 +14,9 @@ from ..certificate.unbounded cimport check_bounded
 from ..coordinate.ascent cimport leave_trail, solve_by_coordinates
 from ..coordinate.trail cimport trail_open
 from ..formula.entries cimport fill_formula, fill_normalised_residue
-from ..linalg.gauss_jordan cimport eliminate_dense
+from ..linalg.gauss_jordan cimport invert_copy
 from ..newton.descent cimport solve_by_newton
+from ..projection.ascent cimport solve_by_projections
 from .chain_order cimport order_as_chain, renumber, reorder
 from .chordal cimport propose_chordal
 
@@ -121,26 +120,20 @@ cdef Status propose_formula(Search* search, bint repair) noexcept nogil:
 
 cdef Status propose_inverse(Search* search) noexcept nogil:
     """Without any penalty the solution is S^-1, if S is positive definite beyond rounding."""
-    cdef Py_ssize_t p = search.block.size, size = round_up(p, PANEL_WIDTH), stride = size + 8, i, j
+    cdef Py_ssize_t p = search.block.size, i, j
     cdef Arena arena = arena_open()
-    cdef double* matrix = zero_doubles(&arena, size * stride)
     cdef double* diagonal = take_doubles(&arena, p)
     cdef Edges edges = take_edges(&arena, p * (p - 1) // 2)
-    cdef double log_det = 0, trace = 0
-    cdef Status status = NO_MEMORY
-    if not arena.failed:
-        for i in range(size):
-            matrix[i * stride + i] = 1
-            for j in range(i + 1, p):
-                matrix[i * stride + j] = covariance_of(search.block, i)[j]
-        status = eliminate_dense(matrix, size, stride, True, &log_det, search.team)
+    cdef double trace = 0
+    cdef Strided inverse
+    cdef Status status = invert_copy(search.block.covariance, p, p, &arena, &inverse, search.team)
     if status == OK:
         edges.count = 0
         for i in range(p):
-            diagonal[i] = matrix[i * stride + i]
+            diagonal[i] = inverse.data[i * inverse.row_step + i]
             trace += diagonal[i]
             for j in range(i + 1, p):
-                append_nonzero(&edges, i, j, matrix[i * stride + j])
+                append_nonzero(&edges, i, j, inverse.data[i * inverse.row_step + j])
         if 4 * p * DBL_EPSILON * trace < 1:
             status = propose(search, &edges, diagonal, False)
         else:
@@ -158,6 +151,14 @@ cdef bint is_unpenalised(const Block* block) noexcept nogil:
     return True
 
 
+cdef Status ascend(Search* search, Trail* trail) noexcept nogil:
+    """The sweeps' first turn: by projections where they are cheaper, and by lassos for the rest."""
+    cdef Status status = solve_by_projections(search, trail)
+    if status != OK or is_solved(search):
+        return status
+    return solve_by_coordinates(search, False, trail)
+
+
 cdef Status alternate_solvers(Search* search, Trail* trail, Method* method) noexcept nogil:
     """Run `method`, and switch solver at each stall, until two turns in a row gain nothing."""
     cdef Status status = STALLED
@@ -170,7 +171,7 @@ cdef Status alternate_solvers(Search* search, Trail* trail, Method* method) noex
         if turn:
             method[0] = NEWTON if method[0] == COORDINATE else COORDINATE
         if method[0] == COORDINATE:
-            status = solve_by_coordinates(search, turn > 0, trail)
+            status = solve_by_coordinates(search, True, trail) if turn else ascend(search, trail)
             lacks_start = turn == 0 and not search.best.inverse or search.iterations == began == 0
         else:
             status = OK

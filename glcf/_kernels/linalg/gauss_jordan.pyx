@@ -8,14 +8,14 @@ A[K, :] = U^-1 Y. With -I in place of R[:, K], all the steps leave minus the inv
 is the sweep operator (Goodnight 1979), by blocks.
 """
 
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from ..base.arena cimport Arena, arena_close, arena_open, ceil_div, take_doubles
+from ..base.arena cimport arena_close, arena_open, ceil_div, round_up, take_doubles, zero_doubles
 from ..base.blocks cimport (
     backward_solve, by_rows, corner, factor_block, forward_solve, product_of, product_room,
     transposed,
 )
-from ..base.simd cimport PANEL_WIDTH, PRODUCT_DEPTH, Product, Strided, loops
+from ..base.simd cimport PANEL_WIDTH, PRODUCT_DEPTH, Product, loops
 from ..base.status cimport INTERRUPTED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK
 from ..base.team cimport team_for, team_interrupted
 from ..base.thresholds cimport MIN_SIZE_FOR_MAX_ROWS, reaches, worth_threads
@@ -147,3 +147,21 @@ cdef Status eliminate_dense(
         team_for(team, size // PANEL_WIDTH, finish_band, &job, parallel)
     arena_close(&arena)
     return INTERRUPTED if team_interrupted(team) else status
+
+
+cdef Status invert_copy(
+    const double* matrix, Py_ssize_t size, Py_ssize_t stride, Arena* arena, Strided* inverse,
+    Team* team,
+) noexcept nogil:
+    """For a symmetric matrix of any size. The inverse lies by rows in the arena."""
+    cdef Py_ssize_t padded = round_up(size, PANEL_WIDTH), step = padded + 8, i
+    cdef double* copy = zero_doubles(arena, padded * step)
+    cdef double log_det = 0
+    if arena.failed:
+        return NO_MEMORY
+    for i in range(size):
+        memcpy(copy + i * (step + 1), matrix + i * (stride + 1), (size - i) * sizeof(double))
+    for i in range(size, padded):
+        copy[i * step + i] = 1
+    inverse[0] = by_rows(copy, step)
+    return eliminate_dense(copy, padded, step, True, &log_det, team)

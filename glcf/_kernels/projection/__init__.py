@@ -1,0 +1,1 @@
+"""The sweeps for a Theta with few zeros."""

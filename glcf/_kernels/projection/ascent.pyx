@@ -1,0 +1,131 @@
+"""The block coordinate ascent of coordinate/ascent.pyx, with column.pyx in place of the lassos.
+
+A lasso's cost grows with the square of its column's edges, and a projection's with its zeros. These
+sweeps have no safeguard: what they leave unsolved, the lassos finish from the best proposal.
+"""
+
+from libc.math cimport INFINITY, pow
+
+from ..base.arena cimport Arena, arena_close, arena_open, take_doubles
+from ..base.graph cimport Edges, append_nonzero, take_edges
+from ..base.simd cimport Strided
+from ..base.status cimport INTERRUPTED, LIMIT_REACHED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK
+from ..base.team cimport team_interrupted
+from ..base.thresholds cimport MIN_PROJECTED_SIZE, reaches
+from ..base.young cimport best_omega
+from ..certificate.block cimport Block, covariance_of, penalty
+from ..certificate.dual cimport TOWARDS_INVERSE, dual_point
+from ..certificate.kkt cimport is_exhausted, is_solved, next_goal, propose, propose_rough
+from ..coordinate.trail cimport cool
+from ..linalg.gauss_jordan cimport invert_copy
+from .column cimport Projector, is_held, project_column, projector_open
+from .density cimport probe_density
+
+cdef enum:
+    MAX_SWEEPS = 50
+
+cdef enum Proposal:
+    NONE
+    EXACT
+    ROUGH
+
+cdef double FIRST_OMEGA = 1.3, MAX_OMEGA = 1.8
+cdef double FLOAT32_RANGE = 3e-5  # a change smaller than the last ones by this much is their noise
+
+
+cdef Status renew(Search* search, Projector* projector, Proposal proposal) noexcept nogil:
+    """Invert W in float64. The proposal has the entries at which W is held by its box."""
+    cdef const Block* block = search.block
+    cdef Py_ssize_t p = block.size, i, j
+    cdef Arena arena = arena_open()
+    cdef double* diagonal = take_doubles(&arena, p)
+    cdef Edges edges = take_edges(&arena, p * (p - 1) // 2 if proposal else 0)
+    cdef Strided inverse
+    cdef const double* theta
+    cdef double offset
+    cdef Status status = invert_copy(projector.w, p, block.stride, &arena, &inverse, search.team)
+    edges.count = projector.n_terms = 0
+    for i in range(p if status == OK else 0):
+        theta = inverse.data + i * inverse.row_step
+        diagonal[i] = theta[i]
+        for j in range(p):
+            projector.theta[i * block.stride + j] = theta[j]
+        for j in range(i + 1, p if proposal else 0):
+            offset = projector.w[i * block.stride + j] - covariance_of(block, i)[j]
+            if is_held(offset, penalty(block, i, j), theta[j]):
+                append_nonzero(&edges, i, j, theta[j])
+    if status == OK and proposal:
+        if proposal == ROUGH:
+            status = propose_rough(search, &edges, diagonal)
+        else:
+            status = propose(search, &edges, diagonal, False)
+        if status == NOT_POSITIVE_DEFINITE:  # W is, so later sweeps can mend that
+            status = OK
+    arena_close(&arena)
+    return status
+
+
+cdef Status sweep(Search* search, Projector* projector) noexcept nogil:
+    """And raise omega while the rate is clearly above omega - 1, the best possible."""
+    cdef double last = projector.total_change, omega = projector.omega
+    cdef Py_ssize_t j
+    projector.change = projector.total_change = 0
+    for j in range(search.block.size):
+        if not project_column(projector, j):
+            return NOT_POSITIVE_DEFINITE
+        if team_interrupted(search.team):
+            return INTERRUPTED
+    search.iterations += 1
+    cdef double rate = projector.total_change / last
+    if pow(omega - 1, 0.77) < rate < 1:
+        projector.omega = min(best_omega(omega, rate), omega + (2 - omega) / 4, MAX_OMEGA)
+    return OK
+
+
+cdef Status iterate(Search* search, Projector* projector) noexcept nogil:
+    cdef double goal = search.tol, largest = 0  # change, since Theta was renewed
+    cdef Status status = renew(search, projector, NONE)
+    cdef Py_ssize_t left
+    projector.omega, projector.total_change = FIRST_OMEGA, INFINITY
+    for left in reversed(range(MAX_SWEEPS)):
+        if status == OK:
+            status = sweep(search, projector)
+        if status != OK:
+            return status
+        largest = max(largest, projector.change)
+        if is_exhausted(search):
+            status = renew(search, projector, ROUGH)
+            return LIMIT_REACHED if status == OK and not is_solved(search) else status
+        if projector.change <= goal or not left:
+            status, largest = renew(search, projector, EXACT), 0
+            if is_solved(search):
+                break
+            goal = next_goal(search, projector.change)
+        elif projector.change < FLOAT32_RANGE * largest:
+            status, largest = renew(search, projector, NONE), 0
+    return status
+
+
+cdef bint may_pay(const Search* search, const Trail* trail) noexcept nogil:
+    """Along a trail the lassos keep their inverses, and so win up to three times the size. They
+    also take fewer sweeps, and must be left enough of `max_iter`."""
+    cdef double size = search.block.size / (3.0 if trail and trail.is_warm else 1.0)
+    return reaches(MIN_PROJECTED_SIZE, size) and search.max_iter >= 2 * MAX_SWEEPS
+
+
+cdef Status solve_by_projections(Search* search, Trail* trail) noexcept nogil:
+    """Where they are the cheaper sweeps. OK need not mean solved. `trail` may be NULL."""
+    cdef const Block* block = search.block
+    cdef bint pays = may_pay(search, trail)
+    cdef Status status = probe_density(block, &pays, search.team) if pays else OK
+    if not pays:
+        return status
+    if trail:
+        cool(trail)
+    cdef Projector projector
+    status = NO_MEMORY
+    if projector_open(&projector, block):
+        dual_point(block, &search.best, TOWARDS_INVERSE, projector.w, block.stride)
+        status = iterate(search, &projector)
+    arena_close(&projector.arena)
+    return OK if status == NOT_POSITIVE_DEFINITE else status
