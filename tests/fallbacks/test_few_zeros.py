@@ -100,6 +100,25 @@ def test_an_indefinite_start_leaves_the_problem_to_the_lassos():
     assert by_lassos
 
 
+@pytest.mark.parametrize(
+    ("seed", "d", "count", "noise", "alpha"), [(1, 100, 5, 1e-3, 1e-4), (0, 64, 16, 1e-3, 1e-6)]
+)
+def test_repeated_columns_soon_hand_over_to_the_lassos(seed, d, count, noise, alpha):
+    X = np.random.default_rng(seed).normal(size=(2 * d, d))
+    X[:, :count] = X[:, count : 2 * count] + noise * X[:, :count]
+    cov = reference.correlation(X)
+    alone, after = (glcf.graphical_lasso(cov, alpha, max_iter=most) for most in (99, 100))
+    reference.assert_certified(after, cov)
+    assert 0 < after.components["iterations"][0] - alone.components["iterations"][0] < 15
+
+
+def test_unpenalised_edges_keep_to_the_lassos():
+    graph = problems.symmetrised(np.random.default_rng(0).random((70, 70))) < 0.6
+    fit, by_lassos = watched(glcf.refit, correlation(), graph)
+    assert fit.converged
+    assert by_lassos
+
+
 def test_a_stop_by_the_clock_leaves_a_definite_answer():
     cov = correlation()
     with pytest.warns(glcf.ConvergenceWarning, match="max_time"):

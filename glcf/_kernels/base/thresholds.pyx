@@ -33,7 +33,7 @@ define(MAX_SIZE_INVERTED_WHOLE, "MAX_SIZE_INVERTED_WHOLE", 128)
 define(MIN_ACTIVE_FOR_DESCENT, "MIN_ACTIVE_FOR_DESCENT", 128)
 # A factorisation of n variables costs about n / 6 passes of that descent.
 define(VARIABLES_PER_PASS, "VARIABLES_PER_PASS", 6)
-# From this size, and this share of the pairs as edges, sweeps by projections beat those by lassos.
+# From this size, and about this share of the pairs as edges, projections beat lassos.
 define(MIN_PROJECTED_SIZE, "MIN_PROJECTED_SIZE", 64)
 define(MIN_PROJECTED_PERCENT, "MIN_PROJECTED_PERCENT", 40)
 # Gauss-Jordan steps on a smaller matrix take PANEL_WIDTH rows.

@@ -4,7 +4,7 @@ A lasso's cost grows with the square of its column's edges, and a projection's w
 sweeps have no safeguard: what they leave unsolved, the lassos finish from the best proposal.
 """
 
-from libc.math cimport INFINITY, pow
+from libc.math cimport INFINITY, isfinite, pow
 
 from ..base.arena cimport Arena, arena_close, arena_open, take_doubles
 from ..base.graph cimport Edges, append_nonzero, take_edges
@@ -15,7 +15,9 @@ from ..base.thresholds cimport MIN_PROJECTED_SIZE, reaches
 from ..base.young cimport best_omega
 from ..certificate.block cimport Block, covariance_of, penalty
 from ..certificate.dual cimport TOWARDS_INVERSE, dual_point
-from ..certificate.kkt cimport is_exhausted, is_solved, next_goal, propose, propose_rough
+from ..certificate.kkt cimport (
+    is_exhausted, is_solved, next_goal, no_iterate, propose, propose_rough,
+)
 from ..coordinate.trail cimport cool
 from ..linalg.gauss_jordan cimport invert_copy
 from .column cimport Projector, is_held, project_column, projector_open
@@ -23,13 +25,14 @@ from .density cimport probe_density
 
 cdef enum:
     MAX_SWEEPS = 50
+    PATIENCE = 4  # sweeps in which the change must fall by LEAST_FALL
 
 cdef enum Proposal:
     NONE
     EXACT
     ROUGH
 
-cdef double FIRST_OMEGA = 1.3, MAX_OMEGA = 1.8
+cdef double FIRST_OMEGA = 1.3, MAX_OMEGA = 1.8, LEAST_FALL = 3
 cdef double FLOAT32_RANGE = 3e-5  # a change smaller than the last ones by this much is their noise
 
 
@@ -83,32 +86,37 @@ cdef Status sweep(Search* search, Projector* projector) noexcept nogil:
 
 
 cdef Status iterate(Search* search, Projector* projector) noexcept nogil:
+    """Sweep until solved (OK), out of iterations or time, or too slow to beat the lassos."""
     cdef double goal = search.tol, largest = 0  # change, since Theta was renewed
-    cdef Status status = renew(search, projector, NONE)
-    cdef Py_ssize_t left
+    cdef double reference = INFINITY  # the total change that must fall
+    cdef Py_ssize_t stagnant = 0, left
+    cdef bint gives_up
+    cdef Status status = OK
     projector.omega, projector.total_change = FIRST_OMEGA, INFINITY
     for left in reversed(range(MAX_SWEEPS)):
-        if status == OK:
-            status = sweep(search, projector)
+        status = sweep(search, projector)
         if status != OK:
-            return status
-        largest = max(largest, projector.change)
+            break
         if is_exhausted(search):
             status = renew(search, projector, ROUGH)
             return LIMIT_REACHED if status == OK and not is_solved(search) else status
-        if projector.change <= goal or not left:
+        largest, stagnant = max(largest, projector.change), stagnant + 1
+        if projector.total_change < reference / LEAST_FALL:
+            reference, stagnant = projector.total_change, 0
+        gives_up = stagnant == PATIENCE or not left
+        if projector.change <= goal or gives_up:
             status, largest = renew(search, projector, EXACT), 0
-            if is_solved(search):
-                break
             goal = next_goal(search, projector.change)
         elif projector.change < FLOAT32_RANGE * largest:
             status, largest = renew(search, projector, NONE), 0
+        if status != OK or gives_up or is_solved(search):
+            break
     return status
 
 
 cdef bint may_pay(const Search* search, const Trail* trail) noexcept nogil:
     """Along a trail the lassos keep their inverses, and so win up to three times the size. They
-    also take fewer sweeps, and must be left enough of `max_iter`."""
+    also take fewer sweeps, so at least half of `max_iter` is left to them."""
     cdef double size = search.block.size / (3.0 if trail and trail.is_warm else 1.0)
     return reaches(MIN_PROJECTED_SIZE, size) and search.max_iter >= 2 * MAX_SWEEPS
 
@@ -120,12 +128,20 @@ cdef Status solve_by_projections(Search* search, Trail* trail) noexcept nogil:
     cdef Status status = probe_density(block, &pays, search.team) if pays else OK
     if not pays:
         return status
-    if trail:
-        cool(trail)
+    cdef bint has_start = search.best.inverse != NULL
     cdef Projector projector
     status = NO_MEMORY
     if projector_open(&projector, block):
         dual_point(block, &search.best, TOWARDS_INVERSE, projector.w, block.stride)
+        status = renew(search, &projector, NONE)
+    if status == OK:
+        if trail:
+            cool(trail)
         status = iterate(search, &projector)
     arena_close(&projector.arena)
-    return OK if status == NOT_POSITIVE_DEFINITE else status
+    if status not in (OK, NOT_POSITIVE_DEFINITE):
+        return status
+    if not (has_start or isfinite(search.best.gap)):  # so far off, it is a worse start than none
+        arena_close(&search.best.arena)
+        search.best = no_iterate()
+    return OK
