@@ -21,7 +21,8 @@ NATIVE_TESTS := -q runtime/test_platform.py runtime/test_interrupts.py runtime/t
 	formula linalg/test_dense_inverse.py linalg/test_factorisations.py linalg/test_orderings.py \
 	sources/test_scan.py sources/test_samples_methods.py sources/test_overlaps.py \
 	joint/test_joint_solver.py results/test_centrality.py sources/test_polychoric.py \
-	fallbacks/test_sparse_fallback.py public/test_kernels.py public/test_capi.py \
+	fallbacks/test_sparse_fallback.py fallbacks/test_few_zeros.py \
+	public/test_kernels.py public/test_capi.py \
 	end_to_end/test_thresholds.py::test_small_problems_take_both_sides_of_each_native_threshold \
 	'end_to_end/test_campaign.py::test_the_start_of_the_campaign[0]'
 
