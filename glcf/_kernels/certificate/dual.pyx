@@ -7,11 +7,10 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.string cimport memcpy
 
-from ..base.arena cimport Arena, arena_close, arena_open, round_up, zero_doubles
+from ..base.arena cimport Arena, arena_close, arena_open
 from ..base.graph cimport Sparse
-from ..base.simd cimport PANEL_WIDTH
 from ..base.status cimport NO_MEMORY, NOT_POSITIVE_DEFINITE, OK
-from ..linalg.gauss_jordan cimport eliminate_dense
+from ..linalg.gauss_jordan cimport Padded, eliminate_dense, take_padded
 from .block cimport covariance_of, penalty, soft_threshold
 
 
@@ -79,20 +78,20 @@ cdef Status find_log_det(
     Team* team,
 ) noexcept nogil:
     """Of `w`, or if NULL of the dual point. The diagonal is lowered, so OK survives rounding."""
-    cdef Py_ssize_t p = block.size, size = round_up(p, PANEL_WIDTH), stride = size + 8, i
+    cdef Py_ssize_t p = block.size, i
     cdef Arena arena = arena_open()
-    cdef double* matrix = zero_doubles(&arena, size * stride)
+    cdef Padded copy = take_padded(&arena, p)
     if arena.failed:
         return NO_MEMORY
     if w:
         for i in range(p):
-            memcpy(matrix + i * stride, w + i * block.stride, p * sizeof(double))
+            memcpy(copy.data + i * copy.stride, w + i * block.stride, p * sizeof(double))
     else:
-        dual_point(block, iterate, kind, matrix, stride)
-    for i in range(size):
-        matrix[i * stride + i] = 1 - 4 * p * DBL_EPSILON * (i < p)
+        dual_point(block, iterate, kind, copy.data, copy.stride)
+    for i in range(p):
+        copy.data[i * copy.stride + i] = 1 - 4 * p * DBL_EPSILON
     log_det[0] = 0
-    cdef Status status = eliminate_dense(matrix, size, stride, False, log_det, team)
+    cdef Status status = eliminate_dense(copy.data, copy.size, copy.stride, False, log_det, team)
     arena_close(&arena)
     return status
 

@@ -10,7 +10,7 @@ is the sweep operator (Goodnight 1979), by blocks.
 
 from libc.string cimport memcpy, memset
 
-from ..base.arena cimport arena_close, arena_open, ceil_div, round_up, take_doubles, zero_doubles
+from ..base.arena cimport arena_close, arena_open, ceil_div, take_doubles
 from ..base.blocks cimport (
     backward_solve, by_rows, corner, factor_block, forward_solve, product_of, product_room,
     transposed,
@@ -154,14 +154,12 @@ cdef Status invert_copy(
     Team* team,
 ) noexcept nogil:
     """For a symmetric matrix of any size. The inverse lies by rows in the arena."""
-    cdef Py_ssize_t padded = round_up(size, PANEL_WIDTH), step = padded + 8, i
-    cdef double* copy = zero_doubles(arena, padded * step)
+    cdef Padded copy = take_padded(arena, size)
+    cdef Py_ssize_t step = copy.stride, i
     cdef double log_det = 0
     if arena.failed:
         return NO_MEMORY
     for i in range(size):
-        memcpy(copy + i * (step + 1), matrix + i * (stride + 1), (size - i) * sizeof(double))
-    for i in range(size, padded):
-        copy[i * step + i] = 1
-    inverse[0] = by_rows(copy, step)
-    return eliminate_dense(copy, padded, step, True, &log_det, team)
+        memcpy(copy.data + i * (step + 1), matrix + i * (stride + 1), (size - i) * sizeof(double))
+    inverse[0] = by_rows(copy.data, step)
+    return eliminate_dense(copy.data, copy.size, step, True, &log_det, team)
