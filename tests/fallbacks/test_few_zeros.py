@@ -92,6 +92,16 @@ def test_a_path_into_few_zeros():
         reference.assert_certified(fit, cov)
 
 
+def test_a_path_starts_the_projections_from_its_last_points():
+    cov, alphas = correlation(600, 200), np.geomspace(0.002, 0.0017, 4)
+    path, by_lassos = watched(glcf.graphical_lasso_path, cov, alphas, n_threads=1)
+    assert not by_lassos
+    for fit in path[2:]:
+        reference.assert_certified(fit, cov)
+        cold = projected(cov, fit.alpha)
+        assert fit.components["iterations"][0] <= cold.components["iterations"][0] - 2
+
+
 def test_an_indefinite_start_leaves_the_problem_to_the_lassos():
     cov = correlation(60, 70)
     cov += np.diag(np.full(70, -0.003))

@@ -16,7 +16,7 @@ from ..base.arena cimport arena_close, arena_open, arena_take, ceil_div, padded_
 from ..base.status cimport INTERRUPTED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK
 from ..base.team cimport team_for, team_interrupted
 from ..base.thresholds cimport MIN_FLOAT32_SIZE, MIN_WIDENED_SIZE, reaches, worth_threads
-from ..base.young cimport best_omega
+from ..base.young cimport raised_omega
 from ..certificate.dual cimport check_definite
 from .anderson cimport anderson_open, anderson_widen, extrapolate, undo_extrapolation
 from .column cimport Targets
@@ -39,7 +39,7 @@ cdef Stage FLOAT32_STAGE = Stage(1e-7, 8)
 cdef Stage FLOAT64_STAGE = Stage(8 * DBL_EPSILON, 30)
 # In float32 a smaller change is partly noise, although the error of Theta goes on falling.
 cdef double NOISY_CHANGE = 3e-6
-cdef double MAX_OMEGA = 1.8, MAX_RISE = 0.25, FIRST_SLACK = 2e-6, SLOW_RATE = 0.55
+cdef double MAX_OMEGA = 1.8, FIRST_SLACK = 2e-6, SLOW_RATE = 0.55
 
 
 cdef Status sor_open(
@@ -141,8 +141,7 @@ cdef inline bint is_noisy(const Sor* sor) noexcept nogil:
 
 
 cdef double next_omega(Sor* sor) noexcept nogil:
-    """omega rises while the rate is clearly above omega - 1, the best possible. It falls, for
-    good, if the changes grow.
+    """omega rises while that may help. It falls, for good, if the changes grow.
 
     The constants are fitted on real data. Early rates understate the last, so the step goes well
     beyond Young's omega. The second sweep shows no rate yet; it is guessed from the change left.
@@ -158,10 +157,7 @@ cdef double next_omega(Sor* sor) noexcept nogil:
         return omega
     if sor.n_sweeps == 2:
         rate = min(3.3 * pow(sor.last_total / sor.sweeper.w.size, 0.4), 0.5)
-    if rate <= pow(omega - 1, 0.77):
-        return omega
-    cdef double best = best_omega(omega, rate)
-    return min(omega + min(2.5 * (best - omega), MAX_RISE * (2 - omega)), sor.most_omega)
+    return min(raised_omega(omega, rate, 2.5), sor.most_omega)
 
 
 cdef Status accelerate(Sor* sor) noexcept nogil:

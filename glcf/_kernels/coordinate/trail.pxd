@@ -1,5 +1,6 @@
 from ..base.arena cimport Arena
 from ..base.status cimport Status
+from ..certificate.block cimport Block
 from ..certificate.kkt cimport Search
 from .sor cimport Sor
 
@@ -21,4 +22,5 @@ cdef Status trail_open(Trail* trail, Py_ssize_t size) noexcept nogil
 cdef void trail_close(Trail* trail) noexcept nogil
 cdef void cool(Trail* trail) noexcept nogil
 cdef Status resume(Trail* trail, const Search* search) noexcept nogil
+cdef void hand_over(Trail* trail, const Block* block, double* w) noexcept nogil
 cdef Status retreat(Trail* trail, const Search* search) noexcept nogil

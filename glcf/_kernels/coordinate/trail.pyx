@@ -36,7 +36,8 @@ cdef void trail_close(Trail* trail) noexcept nogil:
     trail.size = 0
 
 
-cdef void predict(Trail* trail, const Block* block) noexcept nogil:
+cdef void predict(Trail* trail, const Block* block, MixedMatrix out) noexcept nogil:
+    """`out` may be the trail's own W."""
     cdef MixedMatrix w = trail.sor.sweeper.w
     cdef Py_ssize_t p = w.size, i, j
     cdef double fall = trail.last_alpha - trail.alpha
@@ -56,9 +57,9 @@ cdef void predict(Trail* trail, const Block* block) noexcept nogil:
         for j in range(p):
             now, radius = get(&w, i, j), factor * radii[j]
             step = now - s[j] + (secant - towards_s) * (now - origin[j])
-            put(&w, i, j, s[j] + min(max(step, -radius), radius))
+            put(&out, i, j, s[j] + min(max(step, -radius), radius))
             earlier[j] = now
-        put(&w, i, i, 1)
+        put(&out, i, i, 1)
     trail.earlier_alpha, trail.by_secant = trail.last_alpha, by_secant
 
 
@@ -66,8 +67,15 @@ cdef Status resume(Trail* trail, const Search* search) noexcept nogil:
     """Make the warm sweeps ready for this search, whose penalty is no larger."""
     trail.sor.sweeper.box.block, trail.sor.sweeper.team = search.block, search.team
     sor_restart(&trail.sor)
-    predict(trail, search.block)
+    predict(trail, search.block, trail.sor.sweeper.w)
     return convert(&trail.sor, first_item_size(&trail.sor))
+
+
+cdef void hand_over(Trail* trail, const Block* block, double* w) noexcept nogil:
+    """Predict W for another solver, and close the sweeps. The last W stays, for the next secant."""
+    predict(trail, block, MixedMatrix(<char*>w, block.size, block.stride, sizeof(double)))
+    sor_close(&trail.sor)
+    trail.is_warm = False
 
 
 cdef Status retreat(Trail* trail, const Search* search) noexcept nogil:

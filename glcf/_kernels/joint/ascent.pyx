@@ -10,13 +10,13 @@ breakdown they start again, more cautiously.
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, pow, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from ..base.arena cimport arena_open
 from ..base.status cimport LIMIT_REACHED, NOT_POSITIVE_DEFINITE, OK, STALLED
 from ..base.team cimport team_out_of_time
-from ..base.young cimport best_omega
+from ..base.young cimport raised_omega
 from .anderson cimport anderson_close, anderson_open, extrapolate
 from .certificate cimport Verdict, invert_groups
 from .columns cimport start_columns
@@ -111,12 +111,9 @@ cdef Status remove_ridge(Search* search, const Attempt* attempt, bint bordering)
 
 
 cdef double next_relaxation(double omega, double rate, const Attempt* attempt) noexcept nogil:
-    """Move towards Young's best omega, while the rate is clearly above omega - 1."""
     if rate >= 1:
         return 1 + 0.7 * (omega - 1)
-    if rate <= pow(omega - 1, 0.75):
-        return omega
-    return min(best_omega(omega, rate), omega + 0.25 * (2 - omega), attempt.most_relaxation)
+    return min(raised_omega(omega, rate, 1), attempt.most_relaxation)
 
 
 cdef Status converge(Search* search, const Attempt* attempt) noexcept nogil:

@@ -4,7 +4,7 @@ A lasso's cost grows with the square of its column's edges, and a projection's w
 sweeps have no safeguard: what they leave unsolved, the lassos finish from the best proposal.
 """
 
-from libc.math cimport INFINITY, isfinite, pow
+from libc.math cimport INFINITY, isfinite
 
 from ..base.arena cimport Arena, arena_close, arena_open, take_doubles
 from ..base.graph cimport Edges, append_nonzero, take_edges
@@ -12,13 +12,13 @@ from ..base.simd cimport Strided
 from ..base.status cimport INTERRUPTED, LIMIT_REACHED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK
 from ..base.team cimport team_interrupted
 from ..base.thresholds cimport MIN_PROJECTED_SIZE, reaches
-from ..base.young cimport best_omega
+from ..base.young cimport raised_omega
 from ..certificate.block cimport Block, covariance_of, penalty
 from ..certificate.dual cimport TOWARDS_INVERSE, dual_point
 from ..certificate.kkt cimport (
     is_exhausted, is_solved, next_goal, no_iterate, propose, propose_rough,
 )
-from ..coordinate.trail cimport cool
+from ..coordinate.trail cimport hand_over
 from ..linalg.gauss_jordan cimport invert_copy
 from .column cimport Projector, is_held, project_column, projector_open
 from .density cimport probe_density
@@ -68,9 +68,21 @@ cdef Status renew(Search* search, Projector* projector, Proposal proposal) noexc
     return status
 
 
+cdef Status initialise(Search* search, Projector* projector, Trail* trail) noexcept nogil:
+    """Start W where the trail leads, if that is positive definite, and else at a dual point."""
+    cdef const Block* block = search.block
+    cdef Status status = NOT_POSITIVE_DEFINITE
+    if trail and trail.is_warm:
+        hand_over(trail, block, projector.w)
+        status = renew(search, projector, NONE)
+    if status == NOT_POSITIVE_DEFINITE:
+        dual_point(block, &search.best, TOWARDS_INVERSE, projector.w, block.stride)
+        status = renew(search, projector, NONE)
+    return status
+
+
 cdef Status sweep(Search* search, Projector* projector) noexcept nogil:
-    """And raise omega while the rate is clearly above omega - 1, the best possible."""
-    cdef double last = projector.total_change, omega = projector.omega
+    cdef double last = projector.total_change
     cdef Py_ssize_t j
     projector.change = projector.total_change = 0
     for j in range(search.block.size):
@@ -80,8 +92,7 @@ cdef Status sweep(Search* search, Projector* projector) noexcept nogil:
             return INTERRUPTED
     search.iterations += 1
     cdef double rate = projector.total_change / last
-    if pow(omega - 1, 0.77) < rate < 1:
-        projector.omega = min(best_omega(omega, rate), omega + (2 - omega) / 4, MAX_OMEGA)
+    projector.omega = min(raised_omega(projector.omega, rate, 1), MAX_OMEGA)
     return OK
 
 
@@ -132,11 +143,8 @@ cdef Status solve_by_projections(Search* search, Trail* trail) noexcept nogil:
     cdef Projector projector
     status = NO_MEMORY
     if projector_open(&projector, block):
-        dual_point(block, &search.best, TOWARDS_INVERSE, projector.w, block.stride)
-        status = renew(search, &projector, NONE)
+        status = initialise(search, &projector, trail)
     if status == OK:
-        if trail:
-            cool(trail)
         status = iterate(search, &projector)
     arena_close(&projector.arena)
     if status not in (OK, NOT_POSITIVE_DEFINITE):
