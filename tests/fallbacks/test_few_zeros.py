@@ -110,6 +110,14 @@ def test_an_indefinite_start_leaves_the_problem_to_the_lassos():
     assert by_lassos
 
 
+def test_an_indefinite_start_leaves_the_trail_to_the_lassos():
+    cov, alphas = correlation(150, 200) - 0.003 * np.eye(200), np.geomspace(0.002, 0.0017, 4)
+    for fit in glcf.graphical_lasso_path(cov, alphas, tol=1e-3, n_threads=1)[2:]:
+        reference.assert_certified(fit, cov, tol=1e-3)
+        cold = glcf.graphical_lasso(cov, fit.alpha, tol=1e-3)
+        assert fit.components["iterations"][0] <= cold.components["iterations"][0] + 1
+
+
 @pytest.mark.parametrize(
     ("seed", "d", "count", "noise", "alpha"), [(1, 100, 5, 1e-3, 1e-4), (0, 64, 16, 1e-3, 1e-6)]
 )

@@ -15,6 +15,7 @@ from ..base.status cimport LIMIT_REACHED, NO_MEMORY, NOT_POSITIVE_DEFINITE, OK, 
 from ..certificate.dual cimport TOWARDS_INVERSE, Dual, best_dual, bound_gap_by_sweeps, dual_point
 from ..certificate.kkt cimport is_exhausted, is_solved, next_goal, propose, propose_rough
 from .box cimport Box
+from .mixed_matrix cimport put
 from .sor cimport (
     Sor, advance, convert, expected_residual, first_item_size, is_stalled, sor_close, sor_open,
     start_by_bordering,
@@ -135,15 +136,19 @@ cdef Status solve_by_coordinates(Search* search, bint safeguarded, Trail* trail)
     return STALLED if status == NOT_POSITIVE_DEFINITE else status
 
 
-cdef Status leave_trail(Search* search, Trail* trail) noexcept nogil:
-    """From a solution that the safeguarded sweeps or Newton found, so that the next point of the
-    path need not start from nothing. Without memory for it, that point does."""
+cdef Status leave_trail(Search* search, Trail* trail, const double* w) noexcept nogil:
+    """From a solution that another solver found, and its W if not NULL, so that the next point of
+    the path need not start from nothing. Without memory for it, that point does."""
+    cdef Py_ssize_t i, j
     if trail.is_warm or not search.best.inverse:
         return OK
     cdef Box box = Box(search.block, Sparse(0, NULL, NULL, NULL), NULL)
     cdef Status status = sor_open(&trail.sor, box, search.block.size, False, search.team)
     if status == OK:
         status = initialise(search, &trail.sor)
+    for i in range(search.block.size if w and status == OK else 0):
+        for j in range(search.block.size):
+            put(&trail.sor.sweeper.w, i, j, w[i * search.block.stride + j])
     trail.is_warm, trail.last_alpha = True, trail.alpha
     if status != OK:
         cool(trail)

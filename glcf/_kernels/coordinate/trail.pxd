@@ -21,6 +21,7 @@ cdef struct Trail:  # what one component keeps along a path; all zeros at first,
 cdef Status trail_open(Trail* trail, Py_ssize_t size) noexcept nogil
 cdef void trail_close(Trail* trail) noexcept nogil
 cdef void cool(Trail* trail) noexcept nogil
+cdef void predict(Trail* trail, const Block* block, double* copy) noexcept nogil
 cdef Status resume(Trail* trail, const Search* search) noexcept nogil
-cdef void hand_over(Trail* trail, const Block* block, double* w) noexcept nogil
+cdef void hand_over(Trail* trail, const Block* block) noexcept nogil
 cdef Status retreat(Trail* trail, const Search* search) noexcept nogil

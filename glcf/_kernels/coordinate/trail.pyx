@@ -36,9 +36,11 @@ cdef void trail_close(Trail* trail) noexcept nogil:
     trail.size = 0
 
 
-cdef void predict(Trail* trail, const Block* block, MixedMatrix out) noexcept nogil:
-    """`out` may be the trail's own W."""
-    cdef MixedMatrix w = trail.sor.sweeper.w
+cdef void predict(Trail* trail, const Block* block, double* copy) noexcept nogil:
+    """Into `copy`, which leaves the trail as it is. With NULL the trail itself moves on."""
+    cdef MixedMatrix w = trail.sor.sweeper.w, out = w
+    if copy:
+        out = MixedMatrix(<char*>copy, w.size, block.stride, sizeof(double))
     cdef Py_ssize_t p = w.size, i, j
     cdef double fall = trail.last_alpha - trail.alpha
     cdef double before = trail.earlier_alpha - trail.last_alpha
@@ -58,22 +60,24 @@ cdef void predict(Trail* trail, const Block* block, MixedMatrix out) noexcept no
             now, radius = get(&w, i, j), factor * radii[j]
             step = now - s[j] + (secant - towards_s) * (now - origin[j])
             put(&out, i, j, s[j] + min(max(step, -radius), radius))
-            earlier[j] = now
+            if not copy:
+                earlier[j] = now
         put(&out, i, i, 1)
-    trail.earlier_alpha, trail.by_secant = trail.last_alpha, by_secant
+    if not copy:
+        trail.earlier_alpha, trail.by_secant = trail.last_alpha, by_secant
 
 
 cdef Status resume(Trail* trail, const Search* search) noexcept nogil:
     """Make the warm sweeps ready for this search, whose penalty is no larger."""
     trail.sor.sweeper.box.block, trail.sor.sweeper.team = search.block, search.team
     sor_restart(&trail.sor)
-    predict(trail, search.block, trail.sor.sweeper.w)
+    predict(trail, search.block, NULL)
     return convert(&trail.sor, first_item_size(&trail.sor))
 
 
-cdef void hand_over(Trail* trail, const Block* block, double* w) noexcept nogil:
-    """Predict W for another solver, and close the sweeps. The last W stays, for the next secant."""
-    predict(trail, block, MixedMatrix(<char*>w, block.size, block.stride, sizeof(double)))
+cdef void hand_over(Trail* trail, const Block* block) noexcept nogil:
+    """Close the warm sweeps for another solver. Their last W stays, for the next secant."""
+    predict(trail, block, NULL)
     sor_close(&trail.sor)
     trail.is_warm = False
 

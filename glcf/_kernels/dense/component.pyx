@@ -189,7 +189,7 @@ cdef Status alternate_solvers(Search* search, Trail* trail, Method* method) noex
             without_progress = 0
         if status != STALLED or without_progress == 2:
             break
-    return leave_trail(search, trail) if wants_trail and status == OK else status
+    return leave_trail(search, trail, NULL) if wants_trail and status == OK else status
 
 
 cdef Status run(Search* search, Trail* trail, Method* method, bint chordal) noexcept nogil:

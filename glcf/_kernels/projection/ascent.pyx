@@ -18,7 +18,8 @@ from ..certificate.dual cimport TOWARDS_INVERSE, dual_point
 from ..certificate.kkt cimport (
     is_exhausted, is_solved, next_goal, no_iterate, propose, propose_rough,
 )
-from ..coordinate.trail cimport hand_over
+from ..coordinate.ascent cimport leave_trail
+from ..coordinate.trail cimport hand_over, predict
 from ..linalg.gauss_jordan cimport invert_copy
 from .column cimport Projector, is_held, project_column, projector_open
 from .density cimport probe_density
@@ -69,15 +70,19 @@ cdef Status renew(Search* search, Projector* projector, Proposal proposal) noexc
 
 
 cdef Status initialise(Search* search, Projector* projector, Trail* trail) noexcept nogil:
-    """Start W where the trail leads, if that is positive definite, and else at a dual point."""
+    """Start W where the trail leads, or else at a dual point. If neither is positive definite, the
+    trail stays warm for the lassos."""
     cdef const Block* block = search.block
     cdef Status status = NOT_POSITIVE_DEFINITE
-    if trail and trail.is_warm:
-        hand_over(trail, block, projector.w)
+    cdef bint is_warm = trail != NULL and trail.is_warm
+    if is_warm:
+        predict(trail, block, projector.w)
         status = renew(search, projector, NONE)
     if status == NOT_POSITIVE_DEFINITE:
         dual_point(block, &search.best, TOWARDS_INVERSE, projector.w, block.stride)
         status = renew(search, projector, NONE)
+    if is_warm and status == OK:
+        hand_over(trail, block)
     return status
 
 
@@ -146,6 +151,8 @@ cdef Status solve_by_projections(Search* search, Trail* trail) noexcept nogil:
         status = initialise(search, &projector, trail)
     if status == OK:
         status = iterate(search, &projector)
+    if status == OK and trail and is_solved(search):
+        status = leave_trail(search, trail, projector.w)
     arena_close(&projector.arena)
     if status not in (OK, NOT_POSITIVE_DEFINITE):
         return status
