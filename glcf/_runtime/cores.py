@@ -16,6 +16,9 @@ import threadpoolctl
 
 from glcf._runtime import cgroups
 
+#: For a check's eigenvalues, of up to 1000 variables. BLAS's threads meet at every column, so they
+#: save little, and on a busy machine they turn milliseconds into seconds.
+SPECTRUM_THREADS = 1
 _CORES = os.cpu_count() or 1
 # The BLAS libraries that steps under way have limited, each with its limit.
 _LIMITED: list[tuple[str, int]] = []

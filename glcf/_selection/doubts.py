@@ -12,7 +12,7 @@ from glcf._path.span import LEAST_EIGENVALUE, MOST_UNLIMITED, Span, correlation_
 from glcf._problem.problem import Problem
 from glcf._problem.screening import Screener
 from glcf._results.estimates import Fit
-from glcf._runtime.cores import blas_within
+from glcf._runtime.cores import SPECTRUM_THREADS, blas_within
 from glcf._runtime.errors import advice, name_variables
 from glcf._selection.likelihood import cost_of_an_edge
 from glcf._sources import Source
@@ -84,7 +84,7 @@ def linear_dependence(problem: Problem, n: float) -> Iterator[Warning]:
     members, relation = _repeating(problem), "repeat one another"
     allows_all = problem.weights is None or problem.weights.allows_all
     if not len(members) and allows_all and problem.d < min(n, MOST_UNLIMITED + 1):
-        with blas_within(source.run.team.n_threads):
+        with blas_within(SPECTRUM_THREADS):
             spectrum, vectors = np.linalg.eigh(correlation_of(source))
         null = vectors[:, np.abs(spectrum) <= LEAST_EIGENVALUE]
         if null.shape[1] <= math.ceil(problem.d / 4):  # data of low rank have no culprit to name

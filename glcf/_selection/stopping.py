@@ -19,7 +19,7 @@ from glcf._path.span import MOST_UNLIMITED, correlation_of, is_indefinite
 from glcf._problem.answer import Settings
 from glcf._problem.problem import Problem
 from glcf._results.estimates import Fit
-from glcf._runtime.cores import blas_within
+from glcf._runtime.cores import SPECTRUM_THREADS, blas_within
 from glcf._selection.likelihood import cost_of_an_edge, deviances
 
 # So many points past the best are always solved.
@@ -117,7 +117,7 @@ def _hidden_gain(problem: Problem, fit: Fit, n: float) -> float:
         return 0
     root = np.sqrt(variances)
     theta = fit.precision.toarray() * root * root[:, None]
-    with blas_within(problem.run.team.n_threads):
+    with blas_within(SPECTRUM_THREADS):
         try:
             spectrum = scipy.linalg.eigvalsh(correlation_of(problem.source), theta, type=2)
         except np.linalg.LinAlgError:  # Theta is singular to rounding

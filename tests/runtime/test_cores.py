@@ -3,6 +3,7 @@
 import os
 import pickle
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -11,6 +12,7 @@ import joblib
 import numpy as np
 import pytest
 import reference
+import scipy.linalg
 import threadpoolctl
 
 import glcf
@@ -176,6 +178,25 @@ def test_limits_may_end_in_any_order(fake_blas):
         second.enter_context(cores.blas_within(1))
         first.close()
     assert library.num_threads == 16
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "criterion"), [(scipy.linalg, "eigvalsh", "ebic"), (np.linalg, "eigh", "cv")]
+)
+def test_a_selection_finds_eigenvalues_on_one_thread(
+    fake_blas, monkeypatch, module, name, criterion
+):
+    library, original, seen = fake_blas(SimpleNamespace()), getattr(module, name), set()
+
+    def noting(*arguments, **options):
+        seen.add(library.num_threads)
+        return original(*arguments, **options)
+
+    monkeypatch.setattr(module, name, noting)
+    alphas = None if criterion == "ebic" else [0.9, 0.8]  # a choice at the grid's end is doubted
+    with warnings.catch_warnings(action="ignore"):
+        glcf.select(glcf.Samples(SAMPLES, standardize=True), criterion, alphas=alphas, n_threads=4)
+    assert seen == {1}
 
 
 CALLS = {
