@@ -1,4 +1,4 @@
-"""setup.py refuses a compiler that cannot build the kernels, and can be imported by a worker."""
+"""setup.py refuses a compiler that cannot build, keeps to the package, and can be imported."""
 
 import os
 import runpy
@@ -36,6 +36,18 @@ def test_a_compiler_that_cannot_build_gets_one_message(tmp_path, compiler, optio
     assert first.startswith("error: glcf needs GCC")
     assert cause in first
     assert way_out in second
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege there")
+def test_the_search_for_packages_keeps_out_of_build(tmp_path):
+    """`make cross` leaves Wine's link to the root folder there. Two loops make a walk as long."""
+    for name in "setup.py", "pyproject.toml", "README.md", "LICENSE":
+        shutil.copy(SETUP.with_name(name), tmp_path)
+    (tmp_path / "build").mkdir()
+    for name in "ab":
+        (tmp_path / "build" / name).symlink_to(tmp_path / "build")
+    command = [sys.executable, "setup.py", "--name"]
+    assert subprocess.check_output(command, cwd=tmp_path, text=True, timeout=60) == "glcf\n"
 
 
 def test_a_spawned_worker_that_imports_it_starts_no_build(monkeypatch):
