@@ -111,6 +111,13 @@ def test_auto_takes_pieces_on_a_wide_band_once_it_is_long(d, method):
     assert (largest(fit)["size"], largest(fit)["method"]) == (d, method)
 
 
+@pytest.mark.parametrize(("side", "method"), [(41, "coordinate"), (56, "sparse")])
+def test_auto_sweeps_over_an_image_while_w_fits_the_cache(side, method):
+    fit = glcf.graphical_lasso(glcf.Samples(field(side, side), standardize=True), 0.4)
+    assert fit.converged
+    assert (largest(fit)["size"], largest(fit)["method"]) == (side**2, method)
+
+
 @pytest.mark.parametrize("scan", ["local", "by rows"])
 def test_an_edge_that_no_piece_holds_is_found(scaled_down, monkeypatch, scan):
     """Its covariance is just below alpha, with the sign that opposes W."""

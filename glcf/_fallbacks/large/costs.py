@@ -16,6 +16,8 @@ _LATER_PIECE = 0.2
 _PIECE = 0.75  # of the cost of sweeps on as many variables: a piece stays in the caches
 # A factor's cost varies more than that of sweeps, so it must promise to save this much.
 _MARGIN_OF_FACTOR = 5e7
+# Or this much, up to the size at which the sweeps' W, in float32, outgrows a cache of 20 MB.
+_MARGIN_BESIDE_CACHED, _LARGEST_CACHED = 1.3e8, 2200
 
 
 def _solved_degree(degree: float) -> float:
@@ -60,4 +62,5 @@ def local_work_within(budget: float, size: int, degree: float) -> float:
 def flops_within(budget: float, size: int, degree: float, steps: float) -> float:
     """Those that a factor can afford. With its selected inverse it takes three times as many."""
     scan = size * min(7 * size, 1e5)
-    return ((budget - _MARGIN_OF_FACTOR - scan) / steps - _of_step(size, degree)) / (3 * FLOP)
+    margin = _MARGIN_BESIDE_CACHED if size <= _LARGEST_CACHED else _MARGIN_OF_FACTOR
+    return ((budget - margin - scan) / steps - _of_step(size, degree)) / (3 * FLOP)
