@@ -9,6 +9,7 @@ import reference
 import scipy.ndimage
 import scipy.signal
 import scipy.sparse as sp
+import thresholds
 
 import glcf
 from glcf._fallbacks import dense, large
@@ -198,6 +199,29 @@ def test_sweeps_hold_one_dense_matrix(scaled_down):
     tracemalloc.stop()
     assert fit.converged
     assert peak < 14 * largest(fit)["size"] ** 2
+
+
+@pytest.mark.parametrize("d", [63, 64, 65, 700])
+def test_w_is_widened_in_place_and_keeps_its_values(scaled_down, monkeypatch, d):
+    moves = []
+
+    class Watched(ascent.ListedAscent):
+        def advance(self):
+            place, before = self.w.ctypes.data, self.w.copy()
+            goes_on = super().advance()
+            if self.w.dtype != before.dtype:
+                assert abs(self.w.ctypes.data - place) < before.nbytes
+                moves.append(np.abs(self.w - before).max())
+            return goes_on
+
+    monkeypatch.setattr(ascent, "ListedAscent", Watched)
+    rng = np.random.default_rng(d)
+    cov = np.corrcoef(rng.standard_normal((d, 100)) + rng.standard_normal(100))
+    with thresholds.lowered(["MIN_FLOAT32_SIZE", "MIN_WIDENED_SIZE"]):
+        fit = glcf.graphical_lasso(cov, 0.48, solver="coordinate", tol=1e-9, n_threads=2)
+    assert fit.converged
+    assert len(moves) == 1
+    assert moves[0] < 1e-4
 
 
 def test_refit_on_a_chordal_graph_takes_no_iteration(scaled_down):

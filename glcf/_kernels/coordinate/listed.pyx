@@ -127,7 +127,7 @@ cdef class ListedAscent:
 
     @property
     def w(self):
-        """A view, which the next sweep may free."""
+        """A view, which the next sweep may turn into another type."""
         cdef MixedMatrix w = self.sor.sweeper.w
         if w.item_size == sizeof(float):
             return np.asarray(<float[:w.size, :w.stride]><float*>w.data)

@@ -9,6 +9,7 @@ from .sweep cimport Sweeper
 cdef struct Sor:
     Sweeper sweeper
     Arena matrix_arena
+    float* room  # for W in either type
     bint safeguarded  # no float32, inexact lasso, over-relaxation or concurrent band
     Anderson anderson
     double slow_rate  # above which Anderson's extrapolation takes over; the caller may raise it

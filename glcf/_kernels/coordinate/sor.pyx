@@ -35,6 +35,13 @@ cdef struct Stage:  # what depends on the floating-point type of W
     Py_ssize_t patience  # sweeps in which the change must halve
 
 
+cdef struct Conversion:  # of the rows first <= r < last
+    MixedMatrix old
+    MixedMatrix new
+    Py_ssize_t first
+    Py_ssize_t last
+
+
 cdef Stage FLOAT32_STAGE = Stage(1e-7, 8)
 cdef Stage FLOAT64_STAGE = Stage(8 * DBL_EPSILON, 30)
 # In float32 a smaller change is partly noise, although the error of Theta goes on falling.
@@ -77,32 +84,44 @@ cdef void sor_close(Sor* sor) noexcept nogil:
 
 
 cdef void convert_rows(void* context, ptrdiff_t task, int _thread) noexcept nogil:
-    cdef MixedMatrix old = (<MixedMatrix*>context)[0], new = (<MixedMatrix*>context)[1]
-    cdef Py_ssize_t top = task * ROWS_PER_TASK, k
-    cdef Py_ssize_t count = min(<Py_ssize_t>ROWS_PER_TASK, new.size - top) * new.stride
-    if not old.data:
-        memset(address(&new, top, 0), 0, count * new.item_size)
-    for k in range(count if old.data else 0):
-        put(&new, top, k, get(&old, top, k))
+    cdef Conversion job = (<Conversion*>context)[0]  # a copy, which no store can alias
+    cdef Py_ssize_t top = job.first + task * ROWS_PER_TASK, k
+    cdef Py_ssize_t count = min(<Py_ssize_t>ROWS_PER_TASK, job.last - top) * job.new.stride
+    if not job.old.data:
+        memset(address(&job.new, top, 0), 0, count * job.new.item_size)
+    for k in range(count if job.old.data else 0):
+        put(&job.new, top, k, get(&job.old, top, k))
 
 
 cdef Status convert(Sor* sor, Py_ssize_t item_size) noexcept nogil:
-    """Convert W to another floating-point type; without a W, start from zeros."""
+    """Convert W to another floating-point type, in place; without a W, start from zeros.
+
+    Row r in float64 lies on the rows 2r + 1 and 2r + 2 in float32, as its children in a heap. So
+    each level of that heap is converted at once: upwards to widen, downwards to narrow.
+    """
     cdef Team* team = sor.sweeper.team
-    cdef Py_ssize_t p = sor.sweeper.w.size, stride = sor.sweeper.w.stride
-    cdef Arena arena = arena_open()
-    cdef MixedMatrix[2] old_new
-    if item_size == sor.sweeper.w.item_size:
+    cdef MixedMatrix old = sor.sweeper.w
+    cdef Py_ssize_t p = old.size, stride = old.stride, n_levels = 0, k, level
+    if item_size == old.item_size:
         return OK
-    old_new[0] = sor.sweeper.w
-    old_new[1] = MixedMatrix(<char*>arena_take(&arena, p * stride, item_size), p, stride, item_size)
-    if arena.failed:
+    if not old.data:
+        sor.room = <float*>arena_take(&sor.matrix_arena, (2 * p + 1) * stride, sizeof(float))
+    if not sor.room:
         return NO_MEMORY
-    team_for(
-        team, ceil_div(p, ROWS_PER_TASK), convert_rows, old_new, worth_threads(p, MIN_PARALLEL_SIZE)
-    )
-    arena_close(&sor.matrix_arena)
-    sor.matrix_arena, sor.sweeper.w = arena, old_new[1]
+    cdef bint widens = item_size == sizeof(double)
+    cdef char* data = <char*>(sor.room + (stride if widens else 0))
+    cdef Conversion job = Conversion(old, MixedMatrix(data, p, stride, item_size), 0, 0)
+    while p >> n_levels:
+        n_levels += 1
+    for k in range(n_levels):
+        level = n_levels - 1 - k if widens else k
+        job.first = (<Py_ssize_t>1 << level) - 1
+        job.last = min(2 * job.first + 1, p)
+        team_for(
+            team, ceil_div(job.last - job.first, ROWS_PER_TASK), convert_rows, &job,
+            worth_threads(p, MIN_PARALLEL_SIZE),
+        )
+    sor.sweeper.w = job.new
     if sor.extrapolates and anderson_widen(&sor.anderson) != OK:
         return NO_MEMORY
     return INTERRUPTED if team_interrupted(team) else OK
