@@ -15,6 +15,7 @@ from reference import (
     real_samples,
 )
 from scipy.linalg import block_diag
+from thresholds import lowered
 
 import glcf
 from glcf._fallbacks import large
@@ -154,3 +155,17 @@ def test_every_kind_of_source_serves_and_the_start_pickles():
 def test_a_bad_refine_is_refused(refine, error):
     with pytest.raises(error, match="refine"):
         glcf.warm_start(CHAIN, 0.1, refine=refine)
+
+
+@pytest.mark.parametrize("d", [31, 32, 33])
+def test_w_is_narrowed_in_place_and_keeps_its_values(d):
+    """Later sweeps would mend a spoilt W, so only the first is compared."""
+    cov = correlation(factor_samples(100, d))
+    start = glcf.graphical_lasso(cov, 0.4)
+
+    def one_sweep(*names):
+        with lowered(names), pytest.warns(glcf.ConvergenceWarning):
+            fit = glcf.graphical_lasso(cov, 0.38, init=start, solver="coordinate", max_iter=1)
+        return fit.precision.toarray()
+
+    assert 0 < np.abs(one_sweep("MIN_FLOAT32_SIZE") - one_sweep()).max() < 1e-5
